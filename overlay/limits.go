@@ -1,0 +1,45 @@
+package overlay
+
+import "time"
+
+// Limits that a configuration can change.
+const (
+	// DefaultMaxInbound is how many inbound links a relay holds. A party that
+	// expects more runs more relays.
+	DefaultMaxInbound = 512
+	// DefaultMaxFollowers is how many links a relay gives to nodes without a
+	// ticket. The quota is apart from that of tickets.
+	DefaultMaxFollowers = 64
+	// DefaultMaxFollowersPerOrigin keeps one host from taking the whole quota.
+	DefaultMaxFollowersPerOrigin = 8
+	// DefaultTicketDeadline is how long a connection may stay without a link.
+	// An honest peer needs one round trip.
+	DefaultTicketDeadline = 10 * time.Second
+	// DefaultBanTime is how long a peer that misbehaved is refused.
+	DefaultBanTime = 10 * time.Minute
+)
+
+// Limits on [Params], which keep all sums of tickets and slots within 64 bits.
+const (
+	// MaxDegree is the largest d. A party's links and work grow in step with it.
+	MaxDegree         = 1024
+	maxRefresh        = 1 << 32
+	maxTicketsPerDraw = 1 << 24 // of all parties together: 1/α_min
+)
+
+const (
+	// A relay admits inboundSlack links plus inboundFactor times as many as it
+	// can expect, which honest tickets exceed with negligible probability.
+	inboundSlack  = 32
+	inboundFactor = 3
+
+	// A peer may send messagesPerStamp overlay messages for each live time stamp
+	// in each paceWindow (or refresh period, if that is shorter). That is ahead
+	// of any proof check, and several times what an honest peer needs.
+	messagesPerStamp = 16
+	paceWindow       = time.Second
+
+	// A refused request is repeated after a pace window at first, and at least
+	// once in maxRetryDelay.
+	maxRetryDelay = time.Minute
+)

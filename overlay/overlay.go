@@ -1,0 +1,2 @@
+// Package overlay is the overlay management of πsync.
+package overlay

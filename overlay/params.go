@@ -1,0 +1,68 @@
+package overlay
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/stakemesh/stakemesh/clock"
+	"github.com/stakemesh/stakemesh/stake"
+)
+
+// Params shapes the overlay. All parties of a network must use the same values.
+type Params struct {
+	Degree   int         // d: how many refresh periods a ticket lives
+	Refresh  clock.Slot  // r: slots between two draws
+	MinStake stake.Share // α_min: the stake that earns one ticket a draw
+
+	// Network sets this network's tickets apart from those of any other. The
+	// hash of the genesis is a good choice.
+	Network [32]byte
+	// Skew is how far two honest clocks may differ. A ticket is accepted that
+	// long before its time stamp and after its expiry.
+	Skew time.Duration
+	// DialWindow is the time over which the dials of a refresh are spread. An
+	// expired link stays for twice as long, so that the new ones are up first.
+	DialWindow time.Duration
+	// MinRegistration is the least stake, in the index's units, whose holder
+	// has tickets at all. Without it, dust identities get links for nothing.
+	MinRegistration uint64
+	// UniformSmall lets parties below MinStake pick uniformly, not by stake. It
+	// lowers the degree of large parties, but lets dust identities capture small ones.
+	UniformSmall bool
+	// MaxInbound is how many inbound links one relay can hold. Zero means
+	// [DefaultMaxInbound].
+	MaxInbound int
+}
+
+// DefaultParams returns the parameters for a network that starts with n
+// parties: d = 8, r = 100 and α_min = 1/n. MinStake then stays as it is, however
+// many parties join.
+func DefaultParams(n int) Params {
+	return Params{Degree: 8, Refresh: 100, MinStake: stake.Fraction(1, uint64(max(n, 1)))}
+}
+
+// Check reports the first parameter that is out of range.
+func (p Params) Check() error {
+	switch {
+	case p.Degree < 1 || p.Degree > MaxDegree:
+		return fmt.Errorf("the degree is %d: want 1 to %d", p.Degree, MaxDegree)
+	case p.Refresh < 1 || p.Refresh > maxRefresh:
+		return fmt.Errorf("the refresh period is %d slots: want 1 to %d", p.Refresh, maxRefresh)
+	case p.MinStake.Less(stake.Fraction(1, maxTicketsPerDraw)):
+		return fmt.Errorf("the minimum stake is %s: want at least 1/%d, and 1/n suits n parties", p.MinStake, maxTicketsPerDraw)
+	case p.Skew < 0 || p.DialWindow < 0 || p.MaxInbound < 0:
+		return errors.New("the skew, the dial window and the inbound limit cannot be negative")
+	}
+	return nil
+}
+
+// Expiry returns the slot at whose start a ticket of time stamp t expires.
+func (p Params) Expiry(t clock.Slot) clock.Slot { return t + clock.Slot(p.Degree)*p.Refresh }
+
+// Stamps returns the first and the last of the d time stamps whose tickets live
+// in a slot. The others lie between them, Refresh apart.
+func (p Params) Stamps(slot clock.Slot) (first, last clock.Slot) {
+	last = slot - (slot%p.Refresh+p.Refresh)%p.Refresh
+	return last - clock.Slot(p.Degree-1)*p.Refresh, last
+}
