@@ -1,0 +1,109 @@
+package chainsync
+
+import (
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"time"
+
+	"github.com/stakemesh/stakemesh/chain"
+	"github.com/stakemesh/stakemesh/clock"
+	"github.com/stakemesh/stakemesh/stake"
+)
+
+// DefaultDepth is the k of a [Config] that names none.
+const DefaultDepth = 2160
+
+// ErrConfig is wrapped by every refusal of [New].
+var ErrConfig = errors.New("invalid chain sync configuration")
+
+// Why a neighbour was banned, as its link is told.
+var (
+	ErrProtocol     = errors.New("the peer broke the chain sync protocol")
+	ErrBadHeader    = errors.New("the peer sent an invalid header")
+	ErrBadPiece     = errors.New("the peer sent bytes that are not the block's")
+	ErrInvalidChain = errors.New("the peer adopted an invalid block")
+)
+
+// Config describes an [Endpoint]. Clock, Rules and Store are required.
+type Config struct {
+	Clock clock.Clock
+	Rules chain.Rules
+	// Store holds the node's blocks. The endpoint puts the blocks that it fetches,
+	// and never moves the root or the tip.
+	Store chain.Store
+	// Depth is k. A block that has been this deep in the node's chain is final: no
+	// chain without it is fetched. Zero means [DefaultDepth].
+	Depth int
+	// Rand spreads load over neighbours. No secret rests on it. If it is nil, a
+	// fixed stream is used.
+	Rand  *rand.Rand
+	Hooks Hooks
+}
+
+// Hooks report what an operator wants to know. Any may be nil. They are called
+// in the clock's events, must be quick, and must not call the endpoint.
+type Hooks struct {
+	// BlockArrived reports a block that has passed its checks and is in the store.
+	BlockArrived func(b chain.Block)
+	// DeepFork reports a neighbour that claims a preferred chain which leaves the
+	// node's own more than Depth blocks back. The claim is not proven.
+	DeepFork func(peer stake.RelayKey, height uint64)
+	// EarlyHeader reports a header that is held until its slot, which begins after
+	// wait. The header is not proven.
+	EarlyHeader func(h *chain.Header, wait time.Duration)
+	// StoreFailed reports an error of the store. The endpoint tries again later.
+	StoreFailed func(err error)
+}
+
+// Stats is a snapshot of an [Endpoint].
+type Stats struct {
+	Links int // open instances
+	// BestHeight is the greatest height of the node's chain and of the checked
+	// headers of its neighbours' chains.
+	BestHeight uint64
+	// ClaimedHeight is the greatest height that a neighbour claims. It may be a lie.
+	ClaimedHeight uint64
+	// DeepForks counts the neighbours that are now on a preferred chain which
+	// forks more than Depth blocks back.
+	DeepForks int
+	// ClockLag is how long before its slot the latest tip of most neighbours came.
+	// Above zero, the node's clock is probably behind by at least that much.
+	ClockLag time.Duration
+	// Headers counts the headers in memory.
+	Headers int
+
+	// The rest are totals since New.
+
+	HeadersChecked uint64
+	EarlyHeaders   uint64 // held until their slot
+	BodiesFetched  uint64 // arrived whole or in stripes, and were checked
+	BodiesStriped  uint64 // of those, the ones that came in stripes
+	BodiesInvalid  uint64 // of those, the ones that failed the check
+	BodiesUnused   uint64 // of those, the valid ones that were dropped unadopted
+	BytesFetched   uint64 // in BodiesFetched
+	BytesDuplicate uint64 // of pieces and bodies that were already there
+	LateRequests   uint64 // orders and requests that missed their deadline
+	Bans           uint64
+	StoreFailures  uint64
+}
+
+func (c Config) withDefaults() (Config, error) {
+	switch {
+	case c.Clock == nil:
+		return c, fmt.Errorf("%w: Clock is nil", ErrConfig)
+	case c.Rules == nil:
+		return c, fmt.Errorf("%w: Rules is nil", ErrConfig)
+	case c.Store == nil:
+		return c, fmt.Errorf("%w: Store is nil", ErrConfig)
+	case c.Depth < 0:
+		return c, fmt.Errorf("%w: Depth is %d: give a positive k, or 0 for %d", ErrConfig, c.Depth, DefaultDepth)
+	}
+	if c.Depth == 0 {
+		c.Depth = DefaultDepth
+	}
+	if c.Rand == nil {
+		c.Rand = rand.New(rand.NewPCG(0, 0))
+	}
+	return c, nil
+}
