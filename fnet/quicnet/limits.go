@@ -1,0 +1,83 @@
+package quicnet
+
+import "time"
+
+// Limits that a configuration can change.
+const (
+	// DefaultIdleTimeout leaves room for a keep-alive every 25 s, which is less
+	// than address translators wait, and for several repeats of it.
+	DefaultIdleTimeout = time.Minute
+	// DefaultMaxHandshakes bounds the memory of handshakes, and with
+	// handshakeHold the signatures that others can demand: 1,024 a second.
+	DefaultMaxHandshakes = 256
+	// DefaultMaxStrangers bounds the memory of connections without a ticket. A
+	// newcomer keeps its place while its own host opens 256 more.
+	DefaultMaxStrangers = 512
+
+	minIdleTimeout = 5 * time.Second // quic-go raises a peer's shorter one to this
+	minCap         = 8               // any smaller cap cannot be shared among hosts
+)
+
+// Limits on setting up a connection.
+const (
+	// handshakeSilence ends a TLS handshake in which nothing arrives. Twice as
+	// long ends any.
+	handshakeSilence = 3 * time.Second
+	// handshakeHold is the least time for which a handshake takes up its place.
+	// It turns the cap into a rate limit ahead of any signature.
+	handshakeHold = 250 * time.Millisecond
+	// Once one place in unvalidatedShare is taken, a dialler must prove its
+	// address first. That costs it a round trip, and us no state.
+	unvalidatedShare = 8
+	// greetingTimeout is the time for the greetings, which need one round trip.
+	greetingTimeout = 5 * time.Second
+	// crossingWindow is how soon after a connection one in the other direction
+	// is taken for a simultaneous dial, and not for a reconnection.
+	crossingWindow = 2 * time.Second
+
+	// All strangers together may send strangerBytes, beyond strangerAllowance
+	// each for the handshake and tickets. QUIC buffers what we do not read, so
+	// this bounds their memory. It is checked once in each strangerCheck.
+	strangerBytes     = 4 << 20
+	strangerAllowance = 8 << 10
+	strangerCheck     = 50 * time.Millisecond
+)
+
+// Limits on dialling.
+const (
+	firstRedial = 100 * time.Millisecond // a restarted neighbour is soon found
+	maxRedial   = 30 * time.Second       // and one that is down for hours costs little
+	// A relay that says it is busy is alive, and gives its places to whoever
+	// asks next. Waiting long would leave them all to a flood.
+	maxBusyRedial = 500 * time.Millisecond
+	// steadyAfter is the age at which an admitted connection resets the back-off,
+	// so that a peer that accepts and hangs up is not dialled in a tight loop.
+	steadyAfter    = time.Second
+	resolveTimeout = 10 * time.Second
+	maxAddresses   = 4 // of one name, tried in one attempt
+)
+
+// Limits on an open connection.
+const (
+	// A lane's receive window starts at several times the first congestion
+	// window, so it never slows a block, and grows to cover 100 Mbit/s over an
+	// ocean. All connections together may grow by windowGrowth.
+	firstLaneWindow = 256 << 10
+	maxLaneWindow   = 4 << 20
+	windowGrowth    = 32 << 20
+
+	// A lane stops reading while this many bytes wait for the loop. Each message
+	// counts messageOverhead more, so that empty ones are bounded too.
+	maxUndelivered         = 256 << 10
+	maxStrangerUndelivered = 4 << 10
+	messageOverhead        = 512
+
+	// maxQueuedMessages bounds a send queue of messages too small to reach the
+	// lane's limit in bytes.
+	maxQueuedMessages = 1 << 16
+	// writeSize is how much is handed to QUIC at once: enough for full batches
+	// of packets.
+	writeSize = 64 << 10
+	// maxReasonSize lets the reason for closing fit in one packet.
+	maxReasonSize = 256
+)

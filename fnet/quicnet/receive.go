@@ -1,0 +1,88 @@
+package quicnet
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"sync/atomic"
+
+	"github.com/stakemesh/stakemesh/fnet"
+)
+
+// An inbox reads one lane and hands its messages to the loop. It stops while
+// the loop is behind, and QUIC's flow control then stops the sender.
+type inbox struct {
+	conn        *conn
+	lane        fnet.Lane
+	reader      *bufio.Reader
+	undelivered atomic.Int64
+	delivered   chan struct{} // holds a token after a delivery
+}
+
+// receive reads a lane until the connection ends.
+func (c *conn) receive(lane fnet.Lane) {
+	const frameHeaders = 256 // a larger payload is read past the buffer
+	in := &inbox{conn: c, lane: lane, reader: bufio.NewReaderSize(c.streams[lane], frameHeaders), delivered: make(chan struct{}, 1)}
+	for c.ctx.Err() == nil {
+		if err := in.next(); err != nil {
+			c.fail(err)
+		}
+	}
+}
+
+func (in *inbox) next() error {
+	c := in.conn
+	kind, size, err := readFrameHeader(in.reader)
+	if err != nil {
+		return err
+	}
+	spec, declared := c.endpoint.specs.Lookup(kind)
+	switch {
+	case declared && size > spec.MaxSize:
+		return refusal{tooLarge(spec, size)}
+	case declared && spec.Lane != in.lane:
+		return refusal{fmt.Errorf("%w: kind %d came on lane %d", ErrProtocol, kind, in.lane)}
+	case !declared:
+		_, err := in.reader.Discard(size)
+		return err
+	}
+	if !in.awaitRoom(size) {
+		return nil
+	}
+	payload := make([]byte, size)
+	if _, err := io.ReadFull(in.reader, payload); err != nil {
+		return err
+	}
+	cost := int64(size + messageOverhead)
+	in.undelivered.Add(cost)
+	c.endpoint.loop.Post(func() {
+		in.undelivered.Add(-cost)
+		signal(in.delivered)
+		if !c.closed {
+			c.endpoint.handler.Received(c, kind, payload)
+		}
+	})
+	return nil
+}
+
+// awaitRoom waits until a message of this size may be read, and reports whether
+// the connection is still open.
+func (in *inbox) awaitRoom(size int) bool {
+	for {
+		admission := in.conn.admitted
+		if in.conn.isAdmitted() {
+			if in.undelivered.Load() < maxUndelivered {
+				return true
+			}
+			admission = nil
+		} else if size <= fnet.MaxStrangerMessageSize && in.undelivered.Load() < maxStrangerUndelivered {
+			return true
+		}
+		select {
+		case <-in.delivered:
+		case <-admission:
+		case <-in.conn.ctx.Done():
+			return false
+		}
+	}
+}
