@@ -42,4 +42,10 @@ const (
 	// A refused request is repeated after a pace window at first, and at least
 	// once in maxRetryDelay.
 	maxRetryDelay = time.Minute
+
+	// A node with tickets follows others only when it has been short of outbound
+	// links for more than followPatience pace windows. It then picks up to
+	// followTries times in each window for each link that it lacks.
+	followPatience = 3
+	followTries    = 8
 )

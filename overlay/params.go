@@ -66,3 +66,10 @@ func (p Params) Stamps(slot clock.Slot) (first, last clock.Slot) {
 	last = slot - (slot%p.Refresh+p.Refresh)%p.Refresh
 	return last - clock.Slot(p.Degree-1)*p.Refresh, last
 }
+
+// Presenter returns which of a party's relays presents one of its tickets. They
+// take them in turn, so each has an even share. A receiver accepts any of them.
+func (p Params) Presenter(owner stake.Party, t Ticket) stake.Relay {
+	n := int64(len(owner.Relays))
+	return owner.Relays[((int64(t.Stamp/p.Refresh)+int64(t.Number))%n+n)%n]
+}

@@ -39,9 +39,9 @@ func (s Sampler) Pick(owner int, output fvrf.Output) int {
 	return s.distribution.Pick(coins)
 }
 
-// pickRelay returns which of the picked party's relays takes the ticket. The
+// PickRelay returns which of the picked party's relays takes the ticket. The
 // ticket fixes it, so that one ticket cannot open a link at each of them.
-func pickRelay(picked stake.Party, output fvrf.Output) stake.Relay {
+func PickRelay(picked stake.Party, output fvrf.Output) stake.Relay {
 	return picked.Relays[stake.Coins(output[16:32]).Below(uint64(len(picked.Relays)))]
 }
 

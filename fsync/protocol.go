@@ -1,0 +1,147 @@
+package fsync
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/stakemesh/stakemesh/bilateral"
+	"github.com/stakemesh/stakemesh/chain"
+	"github.com/stakemesh/stakemesh/clock"
+	"github.com/stakemesh/stakemesh/fnet"
+	"github.com/stakemesh/stakemesh/overlay"
+	"github.com/stakemesh/stakemesh/stake"
+)
+
+// ProtocolConfig describes one party's πsync.
+type ProtocolConfig struct {
+	// Overlay has the parameters d, r and α_min and the hybrids Fnet and Fvrf,
+	// from which the party has got its relay and its key. Its Protocols run on
+	// the links beside the chain sync.
+	Overlay overlay.Config
+	// Bilateral is the hybrid Fbilateral.
+	Bilateral bilateral.Endpoint
+	// Prefer is the order of chains; nil means [chain.Longer].
+	Prefer chain.Order
+}
+
+// Protocol is πsync for one party: an instance of Fbilateral on each link of
+// the overlay. It crosses epochs in the paper's way (b), on one overlay.
+type Protocol struct {
+	cfg     ProtocolConfig
+	overlay *overlay.Overlay // nil until Setup
+	local   chain.Chain      // C_local
+	offers  []*neighbour     // those whose chain may be preferred to local
+	waker   waker
+	closed  bool
+}
+
+// NewProtocol returns a party's πsync, which does nothing until Setup.
+func NewProtocol(cfg ProtocolConfig) (*Protocol, error) {
+	if cfg.Bilateral == nil {
+		return nil, errors.New("πsync needs a Bilateral")
+	}
+	cfg.Prefer = orLonger(cfg.Prefer)
+	return &Protocol{cfg: cfg}, cfg.Overlay.Params.Check()
+}
+
+// Setup implements [Sync].
+func (p *Protocol) Setup(index *stake.Index, c chain.Chain, wake func()) error {
+	if err := checkSetup(index, c, p.overlay != nil || p.closed); err != nil {
+		return err
+	}
+	cfg := p.cfg.Overlay
+	cfg.Protocols = append([]overlay.Protocol{chainSync{p}}, cfg.Protocols...)
+	o, err := overlay.New(cfg, index)
+	if err != nil {
+		return fmt.Errorf("%w: %w", ErrInvalidSetup, err)
+	}
+	p.overlay, p.waker = o, waker{clock: cfg.Clock, wake: wake}
+	p.SetChain(c)
+	return nil
+}
+
+// SetIndex implements [Sync].
+func (p *Protocol) SetIndex(from clock.Slot, index *stake.Index) error {
+	if err := checkSetIndex(index, p.overlay != nil && !p.closed); err != nil {
+		return err
+	}
+	return p.overlay.SetIndex(from, index)
+}
+
+// Fetch implements [Sync]: "Fetch chains" in the figure. It asks only the
+// instances that have had something preferable to say.
+func (p *Protocol) Fetch() []chain.Chain {
+	var chains []chain.Chain
+	p.offers = slices.DeleteFunc(p.offers, func(n *neighbour) bool {
+		c := n.Fetch()
+		if n.offering = !p.closed && p.cfg.Prefer.Better(c, p.local); n.offering {
+			chains = appendOnce(chains, c)
+		}
+		return !n.offering
+	})
+	return chains
+}
+
+// SetChain implements [Sync]: "Set local chain" in the figure.
+func (p *Protocol) SetChain(c chain.Chain) {
+	if p.overlay != nil && !p.closed && p.cfg.Prefer.Better(c, p.local) {
+		p.local = c
+		p.cfg.Bilateral.SetChain(c)
+	}
+}
+
+// Close implements [Sync].
+func (p *Protocol) Close() {
+	p.closed = true
+	p.waker.stop()
+	if p.overlay != nil {
+		p.overlay.Close()
+	}
+}
+
+// Status returns a snapshot of the overlay, which is empty before Setup.
+func (p *Protocol) Status() overlay.Status {
+	if p.overlay == nil {
+		return overlay.Status{}
+	}
+	return p.overlay.Status()
+}
+
+// chainSync starts an instance of Fbilateral on each link.
+type chainSync struct{ *Protocol }
+
+func (p chainSync) Specs() []fnet.Spec { return p.cfg.Bilateral.Specs() }
+
+func (p chainSync) Open(link overlay.Link) overlay.Session {
+	n := &neighbour{protocol: p.Protocol}
+	n.Instance = p.cfg.Bilateral.Open(link, n.changed)
+	return n
+}
+
+type neighbour struct {
+	bilateral.Instance
+	protocol *Protocol
+	offering bool // whether it is among the protocol's offers
+	closed   bool
+}
+
+func (n *neighbour) changed() {
+	p := n.protocol
+	if n.closed || !p.cfg.Prefer.Better(n.Fetch(), p.local) {
+		return
+	}
+	if !n.offering {
+		n.offering = true
+		p.offers = append(p.offers, n)
+	}
+	p.waker.signal()
+}
+
+func (n *neighbour) Close() {
+	n.closed = true
+	if p := n.protocol; n.offering {
+		p.offers = slices.DeleteFunc(p.offers, func(x *neighbour) bool { return x == n })
+	}
+	n.Instance.Close()
+}

@@ -1,0 +1,66 @@
+package overlay
+
+import (
+	"cmp"
+	"errors"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/stakemesh/stakemesh/clock"
+	"github.com/stakemesh/stakemesh/fnet"
+	"github.com/stakemesh/stakemesh/fvrf"
+	"github.com/stakemesh/stakemesh/stake"
+)
+
+// Config describes one relay's overlay. The fields down to Rand are required.
+type Config struct {
+	Params   Params
+	Clock    clock.Clock
+	Net      fnet.Endpoint // the overlay serves it; its key says which party this is
+	Verifier fvrf.Verifier
+	Rand     *rand.Rand // spreads dials and picks whom to follow; never used for tickets
+
+	// Keys are the party's ticket keys. Each epoch uses the one that its index
+	// names, so a new key is added ahead of time. With none, no ticket is drawn.
+	Keys []fvrf.SecretKey
+	// Protocols run on every link.
+	Protocols []Protocol
+	// Start is the paper's round 0. The d draws that live in that slot are good
+	// at any time before it, and earlier ones never are.
+	Start clock.Slot
+
+	// Private lists relays that always get a link, outside every quota, and are
+	// never banned. Those with an address are dialled. A block producer lists its
+	// relays, and they list its key alone.
+	Private []stake.Relay
+	// Follow is how many relays, picked by stake, the node follows while it has
+	// no outbound links; each outbound link stands in for one. That is how a node
+	// without stake, or with a stale index, stays in touch.
+	Follow int
+	// MaxFollowers and MaxFollowersPerOrigin bound the links given to nodes that
+	// show no ticket. Zero means the default, and a negative number none at all.
+	MaxFollowers          int
+	MaxFollowersPerOrigin int
+	// TicketDeadline and BanTime replace their defaults if they are positive.
+	TicketDeadline time.Duration
+	BanTime        time.Duration
+
+	// OnRefuse, if set, is told of each ticket or follower that is refused here.
+	OnRefuse func(peer stake.RelayKey, reason Refusal)
+	// OnLinkDown, if set, is told why each link has ended.
+	OnLinkDown func(peer stake.RelayKey, reason error)
+}
+
+// complete checks the configuration, and returns it with its defaults filled in.
+func (c Config) complete() (Config, error) {
+	if c.Clock == nil || c.Net == nil || c.Verifier == nil || c.Rand == nil {
+		return c, errors.New("the overlay needs a Clock, a Net, a Verifier and a Rand")
+	}
+	c.Keys, c.Protocols, c.Private = slices.Clone(c.Keys), slices.Clone(c.Protocols), slices.Clone(c.Private)
+	c.MaxFollowers = cmp.Or(c.MaxFollowers, DefaultMaxFollowers)
+	c.MaxFollowersPerOrigin = cmp.Or(c.MaxFollowersPerOrigin, DefaultMaxFollowersPerOrigin)
+	c.TicketDeadline = cmp.Or(max(c.TicketDeadline, 0), DefaultTicketDeadline)
+	c.BanTime = cmp.Or(max(c.BanTime, 0), DefaultBanTime)
+	return c, c.Params.Check()
+}

@@ -1,0 +1,157 @@
+package overlay
+
+import (
+	"encoding/binary"
+	"slices"
+	"time"
+
+	"github.com/stakemesh/stakemesh/clock"
+	"github.com/stakemesh/stakemesh/stake"
+)
+
+// following is the state of links without tickets, in both directions.
+type following struct {
+	review   clock.Timer
+	followed []followed // oldest first
+	short    int        // reviews in a row that found too few outbound links
+
+	followers int
+	byOrigin  map[string]int
+}
+
+type followed struct {
+	wish        *wish
+	age, silent time.Duration // in all, and since it last gave a link
+}
+
+// followState is how far our own request to follow has come on a connection.
+type followState uint8
+
+const (
+	notAsked followState = iota
+	asked
+	granted
+)
+
+// reviewFollowing keeps as many followed relays as outbound links fall short.
+// It replaces one that does not answer, and each after the life of a ticket.
+func (o *Overlay) reviewFollowing() {
+	f := &o.follow
+	f.review = o.cfg.Clock.After(o.window, o.reviewFollowing)
+
+	want := o.cfg.Follow
+	for _, l := range o.links {
+		if l.hasOutbound() {
+			want--
+		}
+	}
+	index := o.epochs.at(clock.Current(o.cfg.Clock))
+	if f.short++; want <= 0 {
+		f.short = 0
+	}
+	if _, key := o.identity(index); key != nil && f.short <= followPatience {
+		want = min(want, len(f.followed)) // its tickets are probably on their way
+	}
+
+	life := time.Duration(clock.Start(o.cfg.Clock, o.cfg.Params.Expiry(0)))
+	var kept []followed
+	rotated := false // one at a time, so that the others carry on meanwhile
+	for _, x := range f.followed {
+		x.age, x.silent = x.age+o.window, x.silent+o.window
+		if l := o.links[x.wish.relay.Key]; l != nil && l.open {
+			x.silent = 0
+		}
+		old := x.age > life && !rotated
+		rotated = rotated || old
+		if old || len(kept) >= want || x.silent > o.cfg.TicketDeadline || !x.wish.follow {
+			o.unfollow(x.wish)
+		} else {
+			kept = append(kept, x)
+		}
+	}
+	f.followed = kept
+	for tries := followTries * want; tries > 0 && len(f.followed) < want; tries-- {
+		o.followAnother(index)
+	}
+}
+
+func (o *Overlay) followAnother(index *stake.Index) {
+	var coins stake.Coins
+	binary.BigEndian.PutUint64(coins[:8], o.cfg.Rand.Uint64())
+	binary.BigEndian.PutUint64(coins[8:], o.cfg.Rand.Uint64())
+	relays := index.Party(index.Distribution().Pick(coins)).Relays
+	relay := relays[o.cfg.Rand.IntN(len(relays))]
+	l := o.links[relay.Key]
+	if relay.Key == o.checker.Self || o.banned[relay.Key] || o.isPrivate(relay.Key) || l != nil && l.open ||
+		slices.ContainsFunc(o.follow.followed, func(x followed) bool { return x.wish.relay.Key == relay.Key }) {
+		return
+	}
+	w := o.wishFor(relay)
+	w.follow = true
+	o.follow.followed = append(o.follow.followed, followed{wish: w})
+	if l != nil {
+		l.ask()
+	}
+}
+
+func (o *Overlay) unfollow(w *wish) {
+	if !w.follow {
+		return
+	}
+	w.follow = false
+	o.forgetIfIdle(w)
+	if l := o.links[w.relay.Key]; l != nil {
+		l.following = notAsked
+		l.closeIfLapsed(ErrLapsed)
+	}
+}
+
+func (l *link) onFollowAnswer(answer Refusal) {
+	switch {
+	case l.following != asked:
+		if answer == accepted && !l.open {
+			l.Close(ErrLapsed) // the peer has opened a link that is no longer wanted
+		}
+	case answer == accepted:
+		l.following = granted
+		l.start()
+	default:
+		l.following = notAsked
+		if w := l.overlay.wishes[l.peer]; w != nil {
+			l.overlay.unfollow(w) // the next review tries another
+		}
+		l.refusedByPeer(answer)
+	}
+}
+
+// onFollow admits a private peer, or a follower within the quota. Followers
+// never count against tickets, nor tickets against them.
+func (l *link) onFollow() {
+	o, origin := l.overlay, l.Origin()
+	switch f := &o.follow; {
+	case l.follower:
+	case l.private:
+		l.follower = true
+	case f.followers >= o.cfg.MaxFollowers || f.byOrigin[origin] >= o.cfg.MaxFollowersPerOrigin:
+		o.noteRefusal(l, ErrFull)
+		l.Send(KindFollowAnswer, []byte{byte(ErrFull)})
+		return
+	default:
+		l.follower, l.origin = true, origin
+		f.followers++
+		f.byOrigin[origin]++
+	}
+	l.Send(KindFollowAnswer, []byte{byte(accepted)})
+	l.start()
+}
+
+// dropFollower frees the link's place in the quota.
+func (l *link) dropFollower() {
+	if f := &l.overlay.follow; l.follower && !l.private {
+		f.followers--
+		if f.byOrigin[l.origin]--; f.byOrigin[l.origin] == 0 {
+			delete(f.byOrigin, l.origin)
+		}
+	}
+	l.follower = false
+}

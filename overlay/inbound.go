@@ -1,0 +1,167 @@
+package overlay
+
+import (
+	"slices"
+
+	"github.com/stakemesh/stakemesh/clock"
+	"github.com/stakemesh/stakemesh/stake"
+)
+
+// A ticketID names a ticket: a VRF has one output for each.
+type ticketID struct {
+	owner  stake.PartyID
+	stamp  clock.Slot
+	number uint32
+}
+
+// A heldTicket is one of the peer's that keeps a link open. There is at most one
+// for each time stamp.
+type heldTicket struct {
+	ticketID
+	rank rank
+}
+
+// A claim is a ticket that has passed every check but that of its proof.
+type claim struct {
+	ticket Ticket
+	index  *stake.Index
+	owner  int
+}
+
+// onTicket is "Handling incoming connections" in Figure 5.
+func (l *link) onTicket(payload []byte) {
+	o := l.overlay
+	ticket, err := DecodeTicket(payload)
+	if err != nil {
+		o.noteRefusal(l, ErrMalformed)
+		l.Close(ErrMalformed)
+		return
+	}
+	index := o.epochs.at(ticket.Stamp)
+	owner, refusal := o.checker.checkClaims(ticket, index, l.peer)
+	switch {
+	case refusal != accepted:
+		l.refuse(ticket.Stamp, refusal)
+	case len(l.claims) >= o.allowance():
+		l.Close(errTooFast)
+	default:
+		if l.claims = append(l.claims, claim{ticket, index, owner}); len(l.claims) == 1 {
+			l.checkNextProof()
+		}
+	}
+}
+
+// checkNextProof checks one proof at a time, and a bad one ends the connection.
+// So a forger gets one check for each handshake.
+func (l *link) checkNextProof() {
+	o, c := l.overlay, l.claims[0]
+	var valid bool
+	o.cfg.Clock.Offload(func() {
+		valid = o.checker.checkProof(c.ticket, c.index, c.owner)
+	}, func() {
+		if l.closing {
+			return
+		}
+		if !valid {
+			l.refuse(c.ticket.Stamp, ErrBadProof)
+			l.Close(ErrBadProof)
+			return
+		}
+		if refusal := l.hold(c); refusal != accepted {
+			l.refuse(c.ticket.Stamp, refusal)
+		} else {
+			l.Send(KindTicketAnswer, encodeTicketAnswer(c.ticket.Stamp, accepted))
+			l.start()
+		}
+		if l.claims = l.claims[1:]; len(l.claims) > 0 {
+			l.checkNextProof()
+		} else {
+			l.claims = nil
+		}
+	})
+}
+
+// hold lets a valid ticket keep the link open, if it is free and there is room.
+func (l *link) hold(c claim) Refusal {
+	o := l.overlay
+	sampler := Sampler{o.cfg.Params, c.index.Distribution()}
+	held := heldTicket{ticketID{c.index.Party(c.owner).ID, c.ticket.Stamp, c.ticket.Number}, sampler.rank(c.owner)}
+	if refusal := o.checker.checkStamp(held.stamp); refusal != accepted { // the check took time
+		return refusal
+	}
+	if user := o.inUse[held.ticketID]; user != nil && user != l {
+		return ErrInUse
+	}
+	if slices.ContainsFunc(l.inbound, func(t heldTicket) bool { return t.stamp == held.stamp }) {
+		return accepted
+	}
+	if len(l.inbound) == 0 {
+		self, _ := c.index.FindRelay(o.checker.Self) // the ticket picked it
+		if o.inbound >= sampler.InboundLimit(self, len(c.index.Party(self).Relays)) && !o.evictBelow(held.rank) {
+			return ErrFull
+		}
+		o.inbound++
+	}
+	l.inbound = append(l.inbound, held)
+	o.inUse[held.ticketID] = l
+	return accepted
+}
+
+// evictBelow ends the inbound tickets of the lowest-ranked link, if that is
+// below the given rank.
+func (o *Overlay) evictBelow(lowest rank) bool {
+	var victim *link
+	for _, l := range o.links.all() {
+		if len(l.inbound) > 0 && lowest.above(l.rank()) {
+			victim, lowest = l, l.rank()
+		}
+	}
+	if victim == nil {
+		return false
+	}
+	for _, t := range victim.inbound {
+		victim.refuse(t.stamp, ErrFull)
+	}
+	victim.dropInbound(func(heldTicket) bool { return true })
+	victim.closeIfLapsed(ErrFull)
+	return true
+}
+
+// rank returns the best rank among the link's inbound tickets.
+func (l *link) rank() rank {
+	best := l.inbound[0].rank
+	for _, t := range l.inbound[1:] {
+		if t.rank.above(best) {
+			best = t.rank
+		}
+	}
+	return best
+}
+
+func (l *link) dropInbound(drop func(heldTicket) bool) {
+	if len(l.inbound) == 0 {
+		return
+	}
+	l.inbound = slices.DeleteFunc(l.inbound, func(t heldTicket) bool {
+		if !drop(t) {
+			return false
+		}
+		delete(l.overlay.inUse, t.ticketID)
+		return true
+	})
+	if len(l.inbound) == 0 {
+		l.overlay.inbound--
+	}
+}
+
+func (l *link) refuse(stamp clock.Slot, reason Refusal) {
+	l.overlay.noteRefusal(l, reason)
+	l.Send(KindTicketAnswer, encodeTicketAnswer(stamp, reason))
+}
+
+func (o *Overlay) noteRefusal(l *link, reason Refusal) {
+	o.refused[reason]++
+	if o.cfg.OnRefuse != nil {
+		o.cfg.OnRefuse(l.peer, reason)
+	}
+}

@@ -1,0 +1,54 @@
+package overlay
+
+import (
+	"maps"
+	"time"
+
+	"github.com/stakemesh/stakemesh/clock"
+	"github.com/stakemesh/stakemesh/stake"
+)
+
+// Status is a snapshot of an overlay.
+type Status struct {
+	Party   stake.PartyID // whose relay this is under the present index, if anyone's
+	Drawing bool          // whether it holds that party's ticket key
+
+	Links       []LinkStatus // the open ones, in the order of their peers' keys
+	Wanted      int          // relays that are being dialled or are connected on our wish
+	Connections int          // those without a link included
+
+	Refused        map[Refusal]uint64 // what this relay has refused, ever
+	RefusedByPeers map[Refusal]uint64 // what it has been refused
+	Bans           uint64             // how often a protocol has blamed a peer
+}
+
+// LinkStatus describes one link.
+type LinkStatus struct {
+	Peer  stake.RelayKey
+	Party stake.PartyID // empty if the peer is in no directory
+	Kind  LinkKind
+	RTT   time.Duration
+}
+
+// Status returns a snapshot that shares nothing with the overlay.
+func (o *Overlay) Status() Status {
+	s := Status{
+		Wanted:         len(o.wishes),
+		Connections:    len(o.links),
+		Refused:        maps.Clone(o.refused),
+		RefusedByPeers: maps.Clone(o.refusedByPeers),
+		Bans:           o.bans,
+	}
+	index := o.epochs.at(clock.Current(o.cfg.Clock))
+	if self, listed := index.FindRelay(o.checker.Self); listed {
+		_, key := o.identity(index)
+		s.Party, s.Drawing = index.Party(self).ID, key != nil
+	}
+	for _, l := range o.links.all() {
+		if l.open && !l.closing {
+			party, _ := o.epochs.owner(l.peer)
+			s.Links = append(s.Links, LinkStatus{Peer: l.peer, Party: party, Kind: l.Kind(), RTT: l.RTT()})
+		}
+	}
+	return s
+}
