@@ -1,0 +1,31 @@
+package pebblestore
+
+const (
+	// DefaultForkDepth is how far below the tip a block that is not on the
+	// node's chain is kept. It is several times the deepest roll-back that
+	// deployed longest-chain protocols allow (k = 2,160).
+	DefaultForkDepth = 8192
+	// MaxRecordSize bounds a record, in bytes. One is held whole, twice over,
+	// while it is written.
+	MaxRecordSize = 64 << 20
+)
+
+const (
+	// Pebble's memory is its cache, of which up to memTables write buffers take
+	// their part. None of it depends on the length of the chain.
+	cacheSize    = 24 << 20
+	memTableSize = 4 << 20
+	memTables    = 4
+	maxOpenFiles = 256
+
+	// A value of separateFrom bytes or more lies in a file of its own kind, which
+	// compactions refer to and do not copy. Bodies do, and most headers do not.
+	separateFrom = 2 << 10
+
+	// maxSweep is how many old blocks one SetTip examines beyond those that it
+	// adds, so that a backlog of dead forks does not hold it up.
+	maxSweep = 1024
+	// checkedOnOpen is how many blocks from the tip down Open reads back. Older
+	// ones are checked when they are read, so opening takes constant time.
+	checkedOnOpen = 64
+)

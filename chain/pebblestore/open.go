@@ -1,0 +1,228 @@
+package pebblestore
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"log/slog"
+	"path/filepath"
+	"slices"
+	"syscall"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/stakemesh/stakemesh/chain"
+)
+
+// Config describes a store. Its zero value is usable.
+type Config struct {
+	// Network names the network, typically by the hash of its genesis. A store
+	// made for one is refused for another.
+	Network chain.ID
+	// ForkDepth is how far below the tip a block that is not on the node's chain
+	// is kept. It must be at least the deepest roll-back that the consensus
+	// protocol allows. Zero means [DefaultForkDepth].
+	ForkDepth uint64
+	// Logger gets Pebble's messages. The default discards them.
+	Logger *slog.Logger
+}
+
+const (
+	labelFile = "STAKEMESH"
+	// The label has this name while Pebble's first files are made, so that a
+	// creation that was cut short is not taken for damage, nor the reverse.
+	newLabelFile = labelFile + ".new"
+	maxLabelSize = 4 << 10
+)
+
+// Open opens the store in dir, or makes one if dir is empty or missing. It
+// refuses with [ErrDamaged], [ErrNewerFormat], [ErrOtherNetwork] or [ErrLocked].
+func Open(dir string, cfg Config) (*Store, error) {
+	if dir == "" {
+		return nil, errors.New("the store's directory is not named")
+	}
+	// Within a process Pebble locks by name, so a directory must have only one.
+	path, err := filepath.Abs(dir)
+	if err == nil {
+		err = makeDir(vfs.Default, path)
+	}
+	if err == nil {
+		path, err = filepath.EvalSymlinks(path)
+	}
+	var s *Store
+	if err == nil {
+		s, err = open(vfs.Default, path, cfg)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", dir, err)
+	}
+	return s, nil
+}
+
+// makeDir makes a directory and its parents, durably.
+func makeDir(disk vfs.FS, dir string) error {
+	_, err := disk.Stat(dir)
+	parent := disk.PathDir(dir)
+	if !errors.Is(err, fs.ErrNotExist) || parent == dir {
+		return err
+	}
+	if err := makeDir(disk, parent); err != nil {
+		return err
+	}
+	if err := disk.MkdirAll(dir, 0o700); err != nil {
+		return err
+	}
+	return syncDir(disk, parent)
+}
+
+func open(disk vfs.FS, dir string, cfg Config) (_ *Store, err error) {
+	// Once before the lock, which would leave a file in a directory that is not
+	// ours, and once under it, since another process may have been creating.
+	if _, err := inspect(disk, dir, cfg.Network); err != nil {
+		return nil, err
+	}
+	lock, err := pebble.LockDirectory(dir, disk)
+	if _, cannotCreate := errors.AsType[*fs.PathError](err); cannotCreate {
+		return nil, err
+	} else if err != nil {
+		return nil, fmt.Errorf("%w: stop the node that holds it (%w)", ErrLocked, err)
+	}
+	defer func() {
+		if err != nil {
+			_ = lock.Close()
+		}
+	}()
+	exists, err := inspect(disk, dir, cfg.Network)
+	if err != nil {
+		return nil, err
+	}
+
+	s := &Store{disk: &fuse{FS: disk}, lock: lock, forkDepth: cmp.Or(cfg.ForkDepth, DefaultForkDepth)}
+	options := newOptions(s.disk, lock, cfg.Logger)
+	if exists {
+		err = s.probe(dir, options)
+	} else {
+		err = writeFile(s.disk, dir, newLabelFile, encodeLabel(Format, cfg.Network))
+	}
+	if err != nil {
+		return nil, err
+	}
+	s.db, err = pebble.Open(dir, options)
+	if err == nil && !exists {
+		err = errors.Join(s.disk.Rename(disk.PathJoin(dir, newLabelFile), disk.PathJoin(dir, labelFile)), syncDir(s.disk, dir))
+	}
+	if err = cmp.Or(s.disk.failure(), err); err != nil {
+		if s.db != nil {
+			_ = s.db.Close()
+		}
+		return nil, err
+	}
+	return s, nil
+}
+
+// inspect reports whether dir holds a store, and fails if it holds anything but
+// one of this format and network. It writes nothing.
+func inspect(disk vfs.FS, dir string, network chain.ID) (exists bool, err error) {
+	names, err := disk.List(dir)
+	if err != nil || slices.Contains(names, newLabelFile) && !slices.Contains(names, labelFile) {
+		return false, err
+	}
+	if !slices.Contains(names, labelFile) {
+		for _, name := range names {
+			if name != "LOCK" && name != "lost+found" {
+				return false, fmt.Errorf("%w, or this is no store: it holds %q but no file %s", ErrDamaged, name, labelFile)
+			}
+		}
+		return false, nil
+	}
+	file, err := disk.Open(disk.PathJoin(dir, labelFile))
+	if err != nil {
+		return false, err
+	}
+	defer file.Close()
+	label, err := io.ReadAll(io.LimitReader(file, maxLabelSize))
+	if err != nil {
+		return false, err
+	}
+	return true, checkLabel(label, network)
+}
+
+// probe reads the ends of the chain from a store opened read-only. To open it
+// for writing would replace its log, and with it the evidence of any damage.
+func (s *Store) probe(dir string, options *pebble.Options) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil { // Pebble trusts its own files
+			err = fmt.Errorf("%v", cause)
+		}
+		if errno, system := errors.AsType[syscall.Errno](err); err == nil || system && !errors.Is(errno, fs.ErrNotExist) {
+			return
+		}
+		if !errors.Is(err, ErrDamaged) {
+			err = fmt.Errorf("%w: %w", ErrDamaged, err)
+		}
+		err = fmt.Errorf("%w: restore it, or move it away and sync afresh", err)
+	}()
+	options = options.Clone()
+	options.ReadOnly = true
+	if s.db, err = pebble.Open(dir, options); err != nil {
+		return err
+	}
+	defer func() {
+		err = cmp.Or(err, s.db.Close())
+		s.db = nil
+	}()
+	return required(s.load())
+}
+
+func (s *Store) load() error {
+	ends, err := s.get([]byte{endsTag})
+	if errors.Is(err, chain.ErrNotFound) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	if len(ends) != 2*len(chain.ID{}) {
+		return errors.New("the ends of its chain are malformed")
+	}
+	if s.root, err = s.header(chain.ID(ends)); err != nil {
+		return err
+	}
+	if s.tip, err = s.header(chain.ID(ends[len(chain.ID{}):])); err != nil {
+		return err
+	}
+	h := s.tip
+	for range checkedOnOpen {
+		if own, err := s.isOwn(h.Height, h.ID); !own {
+			return cmp.Or(err, fmt.Errorf("block %s is not at its height", h.ID))
+		}
+		if _, err := s.body(h); err != nil || h.ID == s.root.ID {
+			return err
+		}
+		if h, err = s.header(h.Parent); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func writeFile(disk vfs.FS, dir, name string, content []byte) error {
+	// Not Create, which first removes the file, and so a sign of creation under way.
+	file, err := disk.OpenReadWrite(disk.PathJoin(dir, name), vfs.WriteCategoryUnspecified)
+	if err != nil {
+		return err
+	}
+	_, err = file.WriteAt(content, 0)
+	return errors.Join(err, file.Sync(), file.Close(), syncDir(disk, dir))
+}
+
+func syncDir(disk vfs.FS, dir string) error {
+	file, err := disk.OpenDir(dir)
+	if err != nil {
+		return err
+	}
+	return errors.Join(file.Sync(), file.Close())
+}
