@@ -87,10 +87,25 @@ func (d *Distribution) Top(n int) *Distribution {
 	if n <= 0 || n >= d.Len() {
 		return d
 	}
-	largest := slices.Clone(d.holders)
-	slices.SortStableFunc(largest, func(a, b Holder) int { return cmp.Compare(b.Stake, a.Stake) })
-	top, _ := NewDistribution(largest[:n]) // a part of a valid distribution is valid
+	largest := make([]Holder, n)
+	for i, position := range d.LargestFirst()[:n] {
+		largest[i] = d.holders[position]
+	}
+	top, _ := NewDistribution(largest) // a part of a valid distribution is valid
 	return top
+}
+
+// LargestFirst returns all positions by falling stake. Among equals the lower ID
+// comes first.
+func (d *Distribution) LargestFirst() []int {
+	order := make([]int, d.Len())
+	for i := range order {
+		order[i] = i
+	}
+	slices.SortFunc(order, func(a, b int) int {
+		return cmp.Or(cmp.Compare(d.holders[b].Stake, d.holders[a].Stake), a-b)
+	})
+	return order
 }
 
 // Multiplier returns Θ = ⌈α/α_min⌉ for the party at a position: how many
