@@ -71,6 +71,8 @@ func newRootCommand() *cobra.Command {
 		// Simulate and test.
 
 		// Tune.
+		newStakeCommand(),
+		newSettleCommand(),
 
 		// Run a network.
 

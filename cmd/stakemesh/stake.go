@@ -1,0 +1,97 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"strconv"
+
+	"github.com/spf13/cobra"
+
+	"github.com/stakemesh/stakemesh/stake"
+	"github.com/stakemesh/stakemesh/stake/stakefile"
+)
+
+type stakeSummary struct {
+	Parties      int          `json:"parties"`
+	LargestShare float64      `json:"largest_share"`
+	TotalStake   string       `json:"total_stake"`
+	StakeField   string       `json:"stake_field"`
+	IDField      string       `json:"id_field"`
+	HoldingThird int          `json:"parties_holding_a_third"`
+	HoldingHalf  int          `json:"parties_holding_half"`
+	Largest      []partyShare `json:"largest"`
+	Notes        []string     `json:"notes"`
+}
+
+type partyShare struct {
+	ID    stake.PartyID `json:"id"`
+	Share float64       `json:"share"`
+}
+
+func newStakeCommand() *cobra.Command {
+	var flags stakeFlags
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "stake [FILE...]",
+		Short: "Show what is read from a stake file",
+		Long: "Show what is read from a stake file: a table, a list of numbers or JSON, as a chain's tools\n" +
+			"print it, plain or gzipped. Several files are joined as pages, and - is standard input.",
+		Example: "  stakemesh stake validators.json\n  stakemesh stake pools.csv --stake-field active_stake --json",
+		RunE: func(cmd *cobra.Command, args []string) error {
+			flags.paths = append(flags.paths, args...)
+			r, err := flags.read(cmd)
+			if err != nil {
+				return err
+			}
+			summary := summarizeStake(r)
+			if asJSON {
+				return printJSON(cmd, summary)
+			}
+			return summary.print(cmd.OutOrStdout())
+		},
+	}
+	flags.register(cmd)
+	addJSONFlag(cmd, &asJSON)
+	return cmd
+}
+
+func summarizeStake(r *stakefile.Result) stakeSummary {
+	d := r.Distribution
+	s := stakeSummary{Parties: d.Len(), TotalStake: r.Total, StakeField: r.StakeField, IDField: r.IDField, Notes: append([]string{}, r.Notes...)}
+	var held uint64
+	for rank, party := range d.LargestFirst() {
+		if rank < 5 {
+			s.Largest = append(s.Largest, partyShare{d.Holder(party).ID, d.Share(party).Float64()})
+		}
+		if held <= d.Total()/3 {
+			s.HoldingThird++
+		}
+		if held <= d.Total()/2 {
+			s.HoldingHalf++
+		}
+		held += d.Holder(party).Stake
+	}
+	s.LargestShare = s.Largest[0].Share
+	return s
+}
+
+func (s stakeSummary) print(w io.Writer) error {
+	rows := [][]string{{"parties", strconv.Itoa(s.Parties)}, {"total stake", s.TotalStake}}
+	if s.StakeField == "" {
+		rows = append(rows, []string{"source", "generated, as no file was given"})
+	} else {
+		rows = append(rows, []string{"stake from", s.StakeField})
+	}
+	if s.IDField != "" {
+		rows = append(rows, []string{"ids from", s.IDField})
+	}
+	label := "largest"
+	for _, p := range s.Largest {
+		rows, label = append(rows, []string{label, percent(p.Share), string(p.ID)}), ""
+	}
+	if err := printTable(w, rows); err != nil {
+		return err
+	}
+	_, err := fmt.Fprintf(w, "\nOver a third of the stake is held by %d of %d parties, and over half by %d.\n", s.HoldingThird, s.Parties, s.HoldingHalf)
+	return err
+}

@@ -1,0 +1,109 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/stakemesh/stakemesh/stake"
+	"github.com/stakemesh/stakemesh/stake/stakefile"
+)
+
+// defaultParties is the size of the generated distribution.
+const defaultParties = 100
+
+// stakeFlags are --stake, --top and the flags that say how to read a stake file.
+type stakeFlags struct {
+	// generated is how many parties are made up if there is no file and no
+	// --top. Zero means defaultParties.
+	generated int
+
+	paths   []string
+	top     int
+	decimal string
+	options stakefile.Options
+}
+
+func (f *stakeFlags) register(cmd *cobra.Command) {
+	flags := cmd.Flags()
+	flags.StringArrayVar(&f.paths, "stake", nil, fmt.Sprintf(
+		"stake `file`, or - for standard input; repeat it to join pages (default %d generated parties)", cmp.Or(f.generated, defaultParties)))
+	flags.IntVar(&f.top, "top", 0, "keep the `N` largest parties; with no stake file, generate N")
+	flags.StringVar(&f.options.StakeField, "stake-field", "", "the column or JSON field that holds the stake")
+	flags.StringVar(&f.options.IDField, "id-field", "", "the column or JSON field that names a party")
+	flags.StringVar(&f.decimal, "decimal", "", "the file's decimal `mark`, point or comma, where it could be either")
+}
+
+// load returns the distribution, and prints the notes on it.
+func (f *stakeFlags) load(cmd *cobra.Command) (*stake.Distribution, error) {
+	r, err := f.read(cmd)
+	if err != nil {
+		return nil, err
+	}
+	return r.Distribution, nil
+}
+
+// read is load, with all that is known about the reading.
+func (f *stakeFlags) read(cmd *cobra.Command) (*stakefile.Result, error) {
+	switch f.decimal {
+	case "":
+	case "point", ".":
+		f.options.Decimal = stakefile.DecimalPoint
+	case "comma", ",":
+		f.options.Decimal = stakefile.DecimalComma
+	default:
+		return nil, fmt.Errorf("--decimal is %q: want point or comma", f.decimal)
+	}
+	if cmd.Flags().Changed("top") && (f.top < 1 || f.top > stakefile.MaxParties) {
+		return nil, fmt.Errorf("--top is %d: want 1 to %d", f.top, stakefile.MaxParties)
+	}
+	if len(f.paths) == 0 {
+		if f.options != (stakefile.Options{}) {
+			return nil, errors.New("--stake-field, --id-field and --decimal need a stake file")
+		}
+		d := stake.Generate(cmp.Or(f.top, f.generated, defaultParties), 1)
+		return &stakefile.Result{Distribution: d, Total: fmt.Sprint(d.Total())}, nil
+	}
+
+	// A read from a pipe cannot be interrupted, so it is left behind on Ctrl-C.
+	var r *stakefile.Result
+	done := make(chan error, 1)
+	go func() {
+		var err error
+		r, err = f.readFiles(cmd)
+		done <- err
+	}()
+	select {
+	case <-cmd.Context().Done():
+		return nil, cmd.Context().Err()
+	case err := <-done:
+		if err != nil {
+			return nil, err
+		}
+	}
+	for _, note := range r.Notes {
+		fmt.Fprintln(cmd.ErrOrStderr(), "note:", note)
+	}
+	return r, nil
+}
+
+func (f *stakeFlags) readFiles(cmd *cobra.Command) (*stakefile.Result, error) {
+	var sources []stakefile.Source
+	for _, path := range f.paths {
+		if path == "-" {
+			sources = append(sources, stakefile.Source{Name: "standard input", Reader: cmd.InOrStdin()})
+			continue
+		}
+		file, err := os.Open(path)
+		if err != nil {
+			return nil, err
+		}
+		defer file.Close()
+		sources = append(sources, stakefile.Source{Name: path, Reader: file})
+	}
+	f.options.Top = f.top
+	return stakefile.Read(f.options, sources...)
+}

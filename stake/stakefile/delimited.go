@@ -1,0 +1,111 @@
+package stakefile
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// readTable reads a text table, or a list of numbers.
+func readTable(text string, opts Options) (*page, error) {
+	l, text, err := findLayout(text, opts)
+	if err != nil {
+		return nil, err
+	}
+	t, err := l.table(text)
+	if err != nil {
+		return nil, err
+	}
+	p, err := t.page(opts)
+	if err != nil {
+		return nil, err
+	}
+	// What stands above the data must not be a row of it that went wrong.
+	at := slices.IndexFunc(t.columns, func(c *column) bool { return c.label() == p.stakeField })
+	for i, r := range l.sample[:l.start] {
+		if r.filled() > len(t.columns) || len(r.cells) <= at || isComment(r) || i == l.header && l.named {
+			continue
+		}
+		if cell := r.cells[at]; brokenAmount(cell) && (r.filled() >= l.width || i == l.header) {
+			return nil, refuse(ErrAmount, "line %d: %s is neither a column's name nor an amount below the header: correct or remove the line", r.line, quote(cell))
+		}
+	}
+	return p, nil
+}
+
+// brokenAmount reports whether a cell was more likely meant as an amount than as a word.
+func brokenAmount(cell string) bool {
+	return isNumber(cell) || cell != "" && strings.ContainsAny(cell[:1], numerals+"-+.#?") && !strings.Contains(cell, " ") ||
+		slices.Contains([]string{"nan", "na", "null", "none", "inf", "infinity", "undefined"}, squash(cell))
+}
+
+func isComment(r record) bool {
+	return r.cells[0] == "#" || strings.HasPrefix(r.cells[0], "# ") || strings.HasPrefix(r.cells[0], "//")
+}
+
+// table reads all rows.
+func (l layout) table(text string) (*table, error) {
+	var lines []int
+	t := &table{place: func(row int) string { return "line " + strconv.Itoa(lines[row]) }}
+	if l.separator == ',' {
+		t.mark = DecimalPoint
+	}
+	var header record
+	width := l.width
+	if l.header >= 0 {
+		header = l.sample[l.header]
+		width = header.filled()
+	} else if l.separator >= 0 {
+		width = max(width, len(l.sample[l.start].cells))
+	}
+	if l.header >= 0 && len(header.cells) >= l.width {
+		width = max(width, l.width) // the last columns have no name
+	}
+	if width > maxColumns {
+		return nil, errTooManyCells
+	}
+	for i, name := range pad(slices.Clone(header.cells[:min(len(header.cells), width)]), width) {
+		t.columns = append(t.columns, &column{name: strings.TrimPrefix(name, "# "), number: i + 1})
+	}
+
+	var above, comments, headers, short int
+	unfinished := lineAt(text, len(text)) // a short row here means that the file was cut
+	for r, err := range l.separator.records(text) {
+		switch {
+		case err != nil:
+			return nil, err
+		case above < l.start:
+			above++
+			continue
+		case l.header >= 0 && slices.Equal(r.cells, header.cells):
+			headers++
+			continue
+		case isComment(r) && (r.filled() != l.width || !r.hasNumber()):
+			comments++
+			continue
+		case r.filled() > width:
+			return nil, refuse(ErrAmount, "line %d: has %d cells where the table has %d: quote a cell that holds the separator", r.line, r.filled(), width)
+		case len(r.cells) < width && (l.separator < 0 || len(r.cells) < l.width && r.line == unfinished):
+			return nil, refuse(ErrAmount, "line %d: has %d of the table's %d cells, starting with %s", r.line, len(r.cells), width, quote(r.cells[0]))
+		case t.rows == MaxParties:
+			return nil, errTooManyRows
+		case t.rows*width > maxCells:
+			return nil, errTooManyCells
+		case len(r.cells) < l.width:
+			short++
+		}
+		for i, cell := range pad(r.cells[:min(len(r.cells), width)], width) {
+			t.columns[i].cells = append(t.columns[i].cells, cell)
+		}
+		lines = append(lines, r.line)
+		t.rows++
+	}
+	if l.header >= 0 {
+		above--
+	}
+	t.notes.count(above, "title rows above the table, skipped")
+	t.notes.count(comments, "comment lines, skipped")
+	t.notes.count(headers, "repeats of the header, skipped")
+	t.notes.count(short, "rows with fewer cells than the others")
+	return t, nil
+}

@@ -1,0 +1,42 @@
+package stakefile
+
+const (
+	// MaxSize bounds the unpacked size of all sources together, in bytes. They
+	// are held in memory, and a small gzip file can unpack to any size.
+	MaxSize = 256 << 20
+
+	// MaxParties bounds the rows of all sources together. It is far above the
+	// largest validator set, and keeps a reading within about a gigabyte.
+	MaxParties = 2_000_000
+
+	// maxCells bounds rows times columns, since a cell costs 16 bytes however
+	// short it is.
+	maxCells = 16 * MaxParties
+
+	// maxColumns bounds the columns of a table, and the fields of a JSON list
+	// that may hold stake or ids. Each may have to be compared with the others.
+	maxColumns = 1024
+
+	// maxDigits bounds an amount's digits and its exponent. A 256-bit integer
+	// has 78, and an exponent is expanded exactly.
+	maxDigits = 100
+
+	// maxDepth bounds how deep in a JSON document a list is looked for, and
+	// maxLists how many are weighed. Each level is one more pass over the text.
+	maxDepth = 8
+	maxLists = 64
+
+	// maxPages bounds the JSON documents in one file. Each is compared with the
+	// others, to catch a page that is given twice.
+	maxPages = 10_000
+
+	// sampleRows is how many lines decide a table's separator, and maxTitleRows
+	// how many may stand above its header.
+	sampleRows   = 200
+	maxTitleRows = 20
+)
+
+var (
+	errTooManyRows  = refuse(ErrTooLarge, "has more than %d rows: keep the largest parties", MaxParties)
+	errTooManyCells = refuse(ErrTooLarge, "has more than %d columns or %d cells: keep only ids and stake", maxColumns, maxCells)
+)

@@ -1,0 +1,65 @@
+package stakefile
+
+import (
+	"slices"
+	"strings"
+	"unicode"
+)
+
+// The words by which columns and fields are known. All are compared squashed.
+var (
+	// plainStake names a column that holds stake whatever its cells look like.
+	plainStake = strings.Fields(`stake stakes staked activestake activatedstake livestake totalstake relativestake
+		stakefrac stakelovelace stakeamount power votingpower tokens amount balance weight share shares`)
+	// stakeWords make a column stake-like, unless it also has one of otherWords.
+	stakeWords = strings.Fields("stake staking power tokens amount balance weight share bonded lovelace lamports fraction percent")
+	otherWords = strings.Fields(`accumul cumul running commission reward change height rank skip uptime saturat
+		priority latency margin apy`)
+	// otherEndings end the name of a number that is not an amount.
+	otherEndings = strings.Fields(`id address addr key hash name count index number rate time date version epoch slot
+		port ping fee fees cost pledge stakers holders delegators blocks year`)
+
+	// idNames lists the names of id columns, the most telling first. A Solana
+	// party is its node, which may have several vote accounts.
+	idNames = strings.Fields(`nodepubkey identitypubkey operatoraddress poolid poolidbech32 poolbech32 poolidhex poolhash pool
+		pooladdress validatorid validatoraddress validator partyid party nodeid node accountid suiaddress identity id
+		address addr account votepubkey voteaccountpubkey pubkey pubkeyvalue publickey validatorpubkey owner operator
+		baker miner holder staker stakeholder stakepool name poolname validatorname moniker ticker`)
+
+	totalLabels = strings.Fields("total totals sum grandtotal subtotal totalstake gesamt summe gesamtsumme totale totaal somme suma итого 合計 合计")
+)
+
+// squash drops case and punctuation: "Stake [Lovelace]" becomes "stakelovelace".
+func squash(name string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsLetter(r) || unicode.IsDigit(r) {
+			return unicode.ToLower(r)
+		}
+		return -1
+	}, name)
+}
+
+func hasWord(name string, words []string) bool {
+	return slices.ContainsFunc(words, func(w string) bool { return strings.Contains(name, w) })
+}
+
+func isPlainStake(name string) bool { return slices.Contains(plainStake, squash(name)) }
+
+// isNotStake reports whether a name says that its numbers are something else.
+func isNotStake(name string) bool {
+	s := squash(name)
+	return hasWord(s, otherWords) || slices.Contains(idNames, s) ||
+		!strings.HasSuffix(s, "amount") && slices.ContainsFunc(otherEndings, func(w string) bool { return strings.HasSuffix(s, w) })
+}
+
+func isStakeLike(name string) bool { return hasWord(squash(name), stakeWords) && !isNotStake(name) }
+
+// idRank returns a name's place in idNames, or -1.
+func idRank(name string) int { return slices.Index(idNames, squash(name)) }
+
+// endsWithPath reports whether a dotted path ends with the segments of field.
+func endsWithPath(path, field string) bool {
+	have, want := strings.Split(path, "."), strings.Split(strings.TrimPrefix(field, "."), ".")
+	return squash(field) != "" && len(have) >= len(want) &&
+		slices.EqualFunc(have[len(have)-len(want):], want, func(a, b string) bool { return squash(a) == squash(b) })
+}

@@ -1,0 +1,71 @@
+package stakefile
+
+import (
+	"slices"
+
+	"github.com/tidwall/gjson"
+)
+
+// knownShape narrows the lists of a reply that has several, where the chain's
+// own rules say which holds the stake.
+func knownShape(doc gjson.Result, lists []list, asked bool) ([]list, error) {
+	named := func(name string) []list {
+		return keep(lists, func(l list) bool { return endsWithPath(l.path, name) })
+	}
+
+	// Solana's getVoteAccounts splits one set of validators in two.
+	if current, late := named("current"), named("delinquent"); len(lists) == 2 && len(current) == 1 && len(late) == 1 {
+		current[0].append(late[0].table)
+		current[0].notes.count(late[0].rows, "delinquent validators, which still hold stake and are kept")
+		return current, nil
+	}
+
+	// NEAR also lists the next epoch's validators, and proposals.
+	if current := named("current_validators"); len(lists) > 1 && len(current) == 1 {
+		current[0].notes.add("current_validators was used; --stake-field chooses another list")
+		return current, nil
+	}
+
+	// A Cosmos genesis has many lists of amounts. The consensus's own list of
+	// validators comes first, and the staking module's stands in for it.
+	genesis := doc
+	if wrapped := doc.Get("result.genesis"); wrapped.Exists() {
+		genesis = wrapped
+	}
+	if genesis.Get("genesis_time").Exists() && (!asked || len(lists) > 1) {
+		if validators := named("validators"); len(validators) > 0 {
+			return []list{slices.MinFunc(validators, func(a, b list) int { return len(a.path) - len(b.path) })}, nil
+		}
+		if !asked {
+			return nil, refuse(ErrFormat, "is a genesis file that lists no validators: export them from the running chain, or choose among %s with --stake-field", describeLists(lists))
+		}
+	}
+	return lists, nil
+}
+
+// knownField returns the field that holds stake in rows of a known kind.
+func knownField(t *table) string {
+	// A slashed Cosmos validator has fewer tokens than delegator shares.
+	if t.find("tokens") != nil && t.find("delegator_shares") != nil {
+		return "tokens"
+	}
+	return ""
+}
+
+// append adds the rows of another JSON list.
+func (t *table) append(other *table) {
+	for _, c := range t.columns {
+		if twin := other.find(c.name); twin != nil {
+			c.cells = append(c.cells, twin.cells...)
+		}
+		c.cells = pad(c.cells, t.rows+other.rows)
+	}
+	place, rows := t.place, t.rows
+	t.rows += other.rows
+	t.place = func(row int) string {
+		if row < rows {
+			return place(row)
+		}
+		return other.place(row - rows)
+	}
+}

@@ -1,0 +1,172 @@
+// Package stakefile reads a stake distribution from what a chain's tools print:
+// tables, lists of numbers or JSON, plain or gzipped, in the encodings and
+// number formats of Windows and spreadsheets. It yields the SD of the master
+// index.
+//
+// The format is found from the content. Amounts are read exactly. Where a file
+// could mean two different distributions it is refused with [ErrAmbiguous], and
+// the message names the option that decides. Addresses in a file are never
+// dialled or resolved.
+package stakefile
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"github.com/stakemesh/stakemesh/stake"
+)
+
+// The reasons for refusing a file. A message also names the file and the place.
+var (
+	// ErrFormat reports a file in which no list of parties with stake is found.
+	ErrFormat = errors.New("not a stake file")
+	// ErrAmount reports a row with a negative, missing or unreadable amount.
+	ErrAmount = errors.New("bad amount")
+	// ErrAmbiguous reports a file with more than one reading.
+	ErrAmbiguous = errors.New("ambiguous stake file")
+	// ErrPartial reports pages of a reply that are missing or given twice.
+	ErrPartial = errors.New("incomplete stake file")
+	// ErrTooLarge reports a file beyond [MaxSize] or [MaxParties].
+	ErrTooLarge = errors.New("stake file too large")
+)
+
+// refusal is one of the errors above, in words that fit the case.
+type refusal struct {
+	kind error
+	text string
+}
+
+func (r *refusal) Error() string { return r.text }
+func (r *refusal) Unwrap() error { return r.kind }
+
+func refuse(kind error, format string, args ...any) error {
+	return &refusal{kind, fmt.Sprintf(format, args...)}
+}
+
+// Decimal is the mark between the whole part of a number and its fraction.
+type Decimal byte
+
+// The decimal marks. The other one may then group thousands.
+const (
+	DecimalPoint Decimal = '.'
+	DecimalComma Decimal = ','
+)
+
+// Options settles what a file leaves open. The zero value finds everything from
+// the content. Messages call the fields --stake-field, --id-field and --decimal.
+type Options struct {
+	// StakeField is a column's name or its number from 1. In JSON it is a field,
+	// a list, or both, as in "next_validators.stake".
+	StakeField string
+	// IDField is the column or field that names a party.
+	IDField string
+	// Decimal says how to read an amount such as 1,234.
+	Decimal Decimal
+	// Top, if positive, keeps only that many of the largest parties.
+	Top int
+}
+
+// Source is a file, or one page of a reply.
+type Source struct {
+	Name   string // for messages
+	Reader io.Reader
+}
+
+// Result is what was read.
+type Result struct {
+	Distribution *stake.Distribution
+	// Total is the exact stake of the parties, in the file's unit. The
+	// distribution holds the same shares, scaled to 64-bit integers.
+	Total string
+	// StakeField and IDField name what was used, in the first source. IDField is
+	// empty if the parties have no names: they are then numbered in file order.
+	StakeField, IDField string
+	// Notes says what was left out, summed or rescaled, with counts.
+	Notes []string
+}
+
+// Load reads the files at the paths, as [Read] does.
+func Load(opts Options, paths ...string) (*Result, error) {
+	sources := make([]Source, len(paths))
+	for i, path := range paths {
+		f, err := os.Open(path)
+		if err != nil {
+			return nil, err
+		}
+		defer f.Close()
+		sources[i] = Source{path, f}
+	}
+	return Read(opts, sources...)
+}
+
+// Read reads one distribution from the sources, which it joins as pages.
+func Read(opts Options, sources ...Source) (*Result, error) {
+	if opts.Decimal != 0 && opts.Decimal != DecimalPoint && opts.Decimal != DecimalComma {
+		return nil, refuse(ErrFormat, "%q is not a decimal mark", rune(opts.Decimal))
+	}
+	var pages []*page
+	var names, remarks []string
+	room, rows := MaxSize, 0
+	for _, s := range sources {
+		found, n, err := readSource(s.Reader, opts, &room)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", s.Name, err)
+		}
+		for _, p := range found {
+			p.source, rows = s.Name, rows+len(p.amounts)
+			n = append(n, p.notes...)
+		}
+		if rows > MaxParties {
+			return nil, fmt.Errorf("%s: %w", s.Name, errTooManyRows)
+		}
+		for _, text := range n {
+			if len(sources) > 1 {
+				text = s.Name + ": " + text
+			}
+			remarks = append(remarks, text)
+		}
+		pages, names = append(pages, found...), append(names, s.Name)
+	}
+	r, err := join(pages, opts.Top, remarks)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", strings.Join(names, ", "), err)
+	}
+	return r, nil
+}
+
+func readSource(r io.Reader, opts Options, room *int) ([]*page, notes, error) {
+	var n notes
+	text, err := readText(r, room, &n)
+	if err != nil {
+		return nil, nil, err
+	}
+	if looksLikeJSON(text) {
+		pages, err := readJSON(text, opts)
+		return pages, n, err
+	}
+	p, err := readTable(text, opts)
+	return []*page{p}, n, err
+}
+
+// notes collects what the user should know about a reading.
+type notes []string
+
+func (n *notes) add(format string, args ...any) { *n = append(*n, fmt.Sprintf(format, args...)) }
+
+// count adds a note such as "rows with zero stake left out: 3", unless there are none.
+func (n *notes) count(count int, what string) {
+	if count > 0 {
+		n.add("%s: %d", what, count)
+	}
+}
+
+// quote shows a user's text in a message: short, and with no control character.
+func quote(text string) string {
+	if runes := []rune(text[:min(len(text), 400)]); len(runes) > 60 {
+		text = string(runes[:60]) + "…"
+	}
+	return fmt.Sprintf("%q", text)
+}
