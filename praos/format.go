@@ -1,0 +1,50 @@
+package praos
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/stakemesh/stakemesh/internal/wire"
+)
+
+// formatVersion is the version of headers and of every stored file.
+const formatVersion = 1
+
+// A stored file is a line that names its kind and version, its content in CBOR,
+// and the SHA-256 of both.
+func fileKind(kind string) string { return "stakemesh " + kind + " v" }
+
+func fileTitle(kind string) []byte { return fmt.Appendf(nil, "%s%d\n", fileKind(kind), formatVersion) }
+
+func encodeFile[T any](kind string, content T) []byte {
+	data := append(fileTitle(kind), wire.Encode(content)...)
+	sum := sha256.Sum256(data)
+	return append(data, sum[:]...)
+}
+
+func decodeFile[T any](kind string, data []byte) (content T, err error) {
+	if !bytes.HasPrefix(data, []byte(fileKind(kind))) {
+		return content, fmt.Errorf("not a stakemesh %s file", kind)
+	}
+	title, end := fileTitle(kind), len(data)-sha256.Size
+	if end >= len(title) && !bytes.HasPrefix(data, title) {
+		line, _, _ := bytes.Cut(data, []byte("\n"))
+		return content, fmt.Errorf("the file is %.40q, and this release reads version %d", line, formatVersion)
+	}
+	if end < len(title) || sha256.Sum256(data[:end]) != [sha256.Size]byte(data[end:]) {
+		return content, errors.New("the file is cut short or damaged")
+	}
+	return wire.Decode[T](data[len(title):end])
+}
+
+// hash is SHA-256 under a domain tag. All parts but the last have fixed sizes.
+func hash(domain string, parts ...[]byte) [32]byte {
+	return sha256.Sum256(tagged(domain, parts...))
+}
+
+func tagged(domain string, parts ...[]byte) []byte {
+	return append([]byte("stakemesh/praos/v1/"+domain+"\x00"), slices.Concat(parts...)...)
+}

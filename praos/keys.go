@@ -1,0 +1,120 @@
+package praos
+
+import (
+	"bytes"
+	"fmt"
+
+	"github.com/stakemesh/stakemesh/clock"
+	"github.com/stakemesh/stakemesh/fvrf"
+	"github.com/stakemesh/stakemesh/praos/kes"
+	"github.com/stakemesh/stakemesh/stake"
+)
+
+// Suites is a network's cryptography, ideal or real.
+type Suites struct {
+	VRF fvrf.Suite // for leadership, and for tickets
+	KES kes.Suite  // for headers
+}
+
+// NewKeys derives a party's keys from a secret, uniformly random seed. The
+// signing key starts in KES period 0. Whoever keeps the seed keeps the power to
+// sign for past periods.
+func (s Suites) NewKeys(party stake.PartyID, seed [32]byte) *Keys {
+	return &Keys{
+		Party:   party,
+		VRF:     s.VRF.NewKey(hash("leader key", seed[:])),
+		Signing: []SigningKey{{Key: s.KES.NewKey(hash("signing key", seed[:]))}},
+	}
+}
+
+// SigningKey is a KES key with its place in time.
+type SigningKey struct {
+	Key   kes.SecretKey
+	Start uint64 // the network's KES period that is the key's period 0
+}
+
+// Keys are the secrets with which a party makes blocks. Its relays need none of them.
+//
+// A change of keys takes effect two epochs after its transaction. Until then a
+// producer holds both the old and the new, and uses those that are registered.
+type Keys struct {
+	Party   stake.PartyID
+	VRF     fvrf.SecretKey // the leader key
+	NextVRF fvrf.SecretKey // its successor, if there is one
+	Signing []SigningKey
+	// Save, if set, durably replaces the stored copy of a key that has evolved. A
+	// node calls it from offloaded work, before it signs with the key.
+	Save func(SigningKey) error
+}
+
+// Entry returns an entry of the master index with the public halves of the
+// newest keys added.
+func (k *Keys) Entry(entry stake.Party) Party {
+	p := Party{Party: entry}
+	for _, key := range k.leaderKeys() {
+		p.LeaderKey = key.Public()
+	}
+	for _, s := range k.Signing {
+		if s.Start >= p.KESStart {
+			p.KESKey, p.KESStart = s.Key.Public(), s.Start
+		}
+	}
+	return p
+}
+
+func (k *Keys) leaderKeys() (keys []fvrf.SecretKey) {
+	for _, key := range []fvrf.SecretKey{k.VRF, k.NextVRF} {
+		if key != nil {
+			keys = append(keys, key)
+		}
+	}
+	return keys
+}
+
+// signingKey returns the key that a party has registered.
+func (k *Keys) signingKey(p Party) (SigningKey, bool) {
+	for _, s := range k.Signing {
+		if s.Start == p.KESStart && bytes.Equal(s.Key.Public(), p.KESKey) {
+			return s, true
+		}
+	}
+	return SigningKey{}, false
+}
+
+// signerFor returns the key that signs for a slot of the epoch, and its own
+// period in that slot.
+func (k *Keys) signerFor(e *Epoch, slot clock.Slot) (kes.SecretKey, uint64, error) {
+	p, _ := e.Party(k.Party)
+	s, ok := k.signingKey(p)
+	if !ok {
+		return nil, 0, fmt.Errorf("%w: in epoch %d party %q signs with KES key %x from period %d, which this node lacks",
+			ErrKeyNotRegistered, e.number, k.Party, p.KESKey, p.KESStart)
+	}
+	period, ok := e.network.keyPeriod(s.Start, slot)
+	if !ok {
+		return nil, 0, fmt.Errorf("%w: it serves %d KES periods from %d, and slot %d is in period %d: register a new key",
+			ErrKeyExpired, e.network.suites.KES.Periods(), s.Start, slot, e.network.params.KESPeriodOf(slot))
+	}
+	return s.Key, period, nil
+}
+
+// keyPeriod returns the period at which a key that starts in start signs for a
+// slot, and whether it lives then.
+func (n *Network) keyPeriod(start uint64, slot clock.Slot) (uint64, bool) {
+	now := n.params.KESPeriodOf(slot)
+	return now - start, now >= start && now-start < n.suites.KES.Periods()
+}
+
+// evolve erases from every signing key the periods before the network's given one.
+func (k *Keys) evolve(period uint64) error {
+	for _, s := range k.Signing {
+		before := s.Key.Period()
+		s.Key.Evolve(period - min(period, s.Start))
+		if s.Key.Period() != before && k.Save != nil {
+			if err := k.Save(s); err != nil {
+				return fmt.Errorf("save the evolved signing key: %w", err)
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,49 @@
+package praos
+
+import "time"
+
+const (
+	// DefaultMaxBodySize is the largest body of a network that sets no bound.
+	DefaultMaxBodySize = 2 << 20
+	// MaxFinalDepth bounds k, as a node keeps the state after each of k+1 blocks.
+	MaxFinalDepth = 1 << 16
+
+	// minEpochLength leaves a slot each for the seed, its settling and the overlay's start.
+	minEpochLength = 3
+	// maxSlots bounds every length in slots, and maxSlot every slot, so that sums
+	// of them cannot overflow.
+	maxSlots = 1 << 40
+	maxSlot  = 1 << 60
+	// maxLiveEpochs bounds the epochs that one ticket outlives, as a node and a
+	// checkpoint hold the directory of each.
+	maxLiveEpochs = 256
+	// maxSkew is far beyond what a working clock needs, and keeps times in range.
+	maxSkew = 24 * time.Hour
+
+	// A Network remembers this many states, passed headers, and snapshots and
+	// indexes beyond the live ones. That covers the blocks in flight among the
+	// nodes that share it; what it has forgotten is derived again.
+	rememberedStates  = 256
+	rememberedHeaders = 4096
+	rememberedEpochs  = 8
+	// rememberedRefusals bounds the invalid chains that a node remembers. It is
+	// above the number of links of a relay, each of which offers one chain.
+	rememberedRefusals = 8192
+	// rememberedViews bounds the epochs of other forks whose headers a node judges.
+	rememberedViews = 16
+
+	// segmentLength is how many headers of a long chain are in memory at once.
+	segmentLength = 1024
+	// snapshotInterval is how many blocks become final between two snapshots. A
+	// restart replays at most that many, and k more.
+	snapshotInterval = 256
+
+	// catchUpQuiet is for how many slots a node that is epochs behind must have
+	// adopted nothing before it gives Fsync another guess at the present index.
+	// Each guess costs the node its links.
+	catchUpQuiet = 3
+	// expiryWarningShare: health warns in the last 1/8 of a signing key's life, or
+	// expiryWarningEpochs before its end if that is sooner. A renewal takes two.
+	expiryWarningShare  = 8
+	expiryWarningEpochs = 4
+)
