@@ -1,0 +1,58 @@
+package gossip
+
+import "time"
+
+// Limits that a configuration can change.
+const (
+	// DefaultMaxMessageSize is room for a large transaction. Each link can make a
+	// node hold one message of this size that it has not yet validated.
+	DefaultMaxMessageSize = 64 << 10
+	// DefaultPoolSize is half a minute of messages at the default rate.
+	DefaultPoolSize = 16 << 20
+	// DefaultLifetime is how long a message is offered to new neighbours: the
+	// time of many blocks, any of which could have taken it.
+	DefaultLifetime = 10 * time.Minute
+	// DefaultRate is a twelfth of a 50 Mbit/s line, which leaves the rest to blocks.
+	DefaultRate = 512 << 10
+
+	minRate = 1 << 10 // a tick's share must be worth a few offers
+)
+
+const (
+	// window is how many of a link's offers may be open at once. It bounds what a
+	// peer can make a node remember, and covers a round trip at the default rate.
+	window = 256
+	// maxFetching bounds the bytes that are asked of one link and not yet
+	// validated, except that one message of any allowed size may be.
+	maxFetching = 32 << 10
+	// maxBacklog is how much may wait for validation before no link is asked.
+	maxBacklog = 1 << 20
+	// maxQueued is how much may wait in a link's lane before it is given no more.
+	maxQueued = 32 << 10
+	// patience, plus patienceRTTs round trips, is how long a request may take
+	// before other neighbours are asked too.
+	patience     = 2 * time.Second
+	patienceRTTs = 4
+
+	// tick is the step in which the rate is paid out. A busy node so sends its
+	// offers in batches, and an idle one at once.
+	tick = 50 * time.Millisecond
+	// turnSize is how many bytes of messages one link gets before the next.
+	turnSize = 4 << 10
+	// checkBatch is how many messages one job validates. There is one job at a
+	// time, so gossip takes at most one core from blocks.
+	checkBatch = 64
+
+	// entryOverhead is what a message counts in the pool beyond its bytes.
+	entryOverhead = 256
+	// maxHolders is how many neighbours are noted as having a message. Any others
+	// may be offered it needlessly.
+	maxHolders = 32
+	// unofferedShare says what part of the pool Publish may fill before a
+	// neighbour has been offered any of it.
+	unofferedShare = 4
+	// maxSeen is the size of each of the two generations of remembered IDs.
+	maxSeen = 1 << 15
+	// ageSteps is the precision of a message's lifetime.
+	ageSteps = 8
+)

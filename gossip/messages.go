@@ -1,0 +1,59 @@
+package gossip
+
+import (
+	"fmt"
+
+	"github.com/stakemesh/stakemesh/fnet"
+	"github.com/stakemesh/stakemesh/internal/wire"
+)
+
+// Each direction of a link has a window: the offers made and not yet closed.
+//
+//	giver                      taker
+//	      ---- offers ---->           added to the end of the window
+//	      <--- request ----           asks for some, and closes the first few
+//	      - message, gone ->          one for each asked for, in that order
+const (
+	kindReady fnet.Kind = 48 + iota // empty: this side's session is open
+	kindOffers
+	kindRequest
+	kindMessage // the message itself
+	kindGone    // empty: the message has left the giver's pool
+)
+
+// The most that CBOR takes for the parts of a message.
+const (
+	offerSize = 1 + 2 + len(ID{}) + 5
+	placeSize = 3
+	headSize  = 8
+)
+
+func specs(maxMessageSize int) []fnet.Spec {
+	return []fnet.Spec{
+		{Kind: kindReady, Lane: fnet.Control},
+		{Kind: kindOffers, Lane: fnet.Background, MaxSize: headSize + window*offerSize},
+		{Kind: kindRequest, Lane: fnet.Background, MaxSize: headSize + window*placeSize},
+		{Kind: kindMessage, Lane: fnet.Background, MaxSize: maxMessageSize},
+		{Kind: kindGone, Lane: fnet.Background},
+	}
+}
+
+type offer struct {
+	_    struct{} `cbor:",toarray"`
+	ID   ID
+	Size uint32
+}
+
+type request struct {
+	_     struct{} `cbor:",toarray"`
+	Ask   []uint16 // places in the window, before Close moves it
+	Close uint16   // how many offers leave the start of the window
+}
+
+func decode[T any](name string, payload []byte) (T, error) {
+	v, err := wire.Decode[T](payload)
+	if err != nil {
+		return v, fmt.Errorf("%w: %s: %w", ErrProtocol, name, err)
+	}
+	return v, nil
+}
