@@ -1,0 +1,134 @@
+package agreement
+
+import (
+	"bytes"
+	"crypto/ed25519"
+	"encoding/binary"
+	"fmt"
+	"slices"
+
+	"github.com/stakemesh/stakemesh/fvrf"
+)
+
+// Keys holds one party's secrets with everyone's public keys. Each protocol
+// says which it needs; the others may be nil.
+type Keys struct {
+	Signer    Signer
+	Miner     Miner
+	Threshold ThresholdSigner
+}
+
+// Signer signs for one party and verifies for all. Its methods do not keep the
+// statement. A signature has at most [MaxProofSize] bytes.
+type Signer interface {
+	Sign(statement []byte) (signature []byte)
+	Verify(signer Party, statement, signature []byte) bool
+}
+
+// Miner is Fmine of the agreement paper: for each party and statement there is
+// one uniform draw, which only that party can learn and prove. A party is
+// eligible if its draw is small enough. Its methods do not keep the statement.
+// A proof has at most [MaxProofSize] bytes.
+type Miner interface {
+	Mine(statement []byte) (draw uint64, proof []byte)
+	Verify(miner Party, statement, proof []byte) (draw uint64, ok bool)
+}
+
+// ThresholdSigner is a [Signer] whose signatures are shares of one signature of
+// constant size. Package agreement/threshold has the real one.
+type ThresholdSigner interface {
+	Signer
+	// Threshold returns how many shares make a signature.
+	Threshold() int
+	// Combine joins exactly Threshold valid shares of distinct parties.
+	Combine(statement []byte, shares []Share) (signature []byte, err error)
+	// VerifyCombined checks a signature that Combine returned.
+	VerifyCombined(statement, signature []byte) bool
+}
+
+// Share is one party's part of a threshold signature.
+type Share struct {
+	Signer    Party
+	Signature []byte
+}
+
+// NewEd25519Signer returns the signer of the party whose secret key is given.
+// The public keys are those of all parties, in order.
+func NewEd25519Signer(secret ed25519.PrivateKey, public []ed25519.PublicKey) (Signer, error) {
+	if len(secret) != ed25519.PrivateKeySize {
+		return nil, fmt.Errorf("%w: an Ed25519 secret key of %d bytes", ErrInvalid, len(secret))
+	}
+	secret = slices.Clone(secret)
+	err := checkDirectory(ed25519.PublicKey(secret[ed25519.SeedSize:]), public, func(key ed25519.PublicKey) error {
+		if len(key) != ed25519.PublicKeySize {
+			return fmt.Errorf("%d bytes, want %d", len(key), ed25519.PublicKeySize)
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return &ed25519Signer{func(statement []byte) []byte { return ed25519.Sign(secret, statement) }, slices.Clone(public)}, nil
+}
+
+type ed25519Signer struct {
+	sign   func([]byte) []byte // a closure, so that the secret cannot be printed
+	public []ed25519.PublicKey
+}
+
+func (s *ed25519Signer) Sign(statement []byte) []byte { return s.sign(statement) }
+
+func (s *ed25519Signer) Verify(signer Party, statement, signature []byte) bool {
+	return signer >= 0 && int(signer) < len(s.public) && ed25519.Verify(s.public[signer], statement, signature)
+}
+
+// NewVRFMiner realises Fmine with a VRF, for the party whose secret key is
+// given. The public keys are those of all parties, in order.
+func NewVRFMiner(suite fvrf.Verifier, secret fvrf.SecretKey, public []fvrf.PublicKey) (Miner, error) {
+	if suite == nil || secret == nil {
+		return nil, fmt.Errorf("%w: a miner needs a VRF suite and a secret key", ErrInvalid)
+	}
+	if err := checkDirectory(secret.Public(), public, suite.CheckKey); err != nil {
+		return nil, err
+	}
+	return &vrfMiner{suite, secret, slices.Clone(public)}, nil
+}
+
+type vrfMiner struct {
+	suite  fvrf.Verifier
+	secret fvrf.SecretKey
+	public []fvrf.PublicKey
+}
+
+func (m *vrfMiner) Mine(statement []byte) (uint64, []byte) {
+	output, proof := m.secret.Eval(statement)
+	return binary.BigEndian.Uint64(output[:]), append(output[:], proof...)
+}
+
+func (m *vrfMiner) Verify(miner Party, statement, proof []byte) (uint64, bool) {
+	const size = len(fvrf.Output{})
+	if miner < 0 || int(miner) >= len(m.public) || len(proof) < size ||
+		!m.suite.Verify(m.public[miner], statement, fvrf.Output(proof), proof[size:]) {
+		return 0, false
+	}
+	return binary.BigEndian.Uint64(proof), true
+}
+
+// checkDirectory refuses a key that two parties share: one could then repeat
+// whatever the other proves.
+func checkDirectory[Key ~[]byte](own Key, all []Key, check func(Key) error) error {
+	owners := make(map[string]int, len(all))
+	for i, key := range all {
+		if err := check(key); err != nil {
+			return fmt.Errorf("%w: the key of party %d: %w", ErrInvalid, i, err)
+		}
+		if j, twice := owners[string(key)]; twice {
+			return fmt.Errorf("%w: parties %d and %d have the same key", ErrInvalid, j, i)
+		}
+		owners[string(key)] = i
+	}
+	if !slices.ContainsFunc(all, func(key Key) bool { return bytes.Equal(key, own) }) {
+		return fmt.Errorf("%w: the secret key belongs to none of the %d parties", ErrInvalid, len(all))
+	}
+	return nil
+}
