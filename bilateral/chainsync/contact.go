@@ -1,0 +1,203 @@
+package chainsync
+
+import (
+	"slices"
+	"time"
+
+	"github.com/stakemesh/stakemesh/chain"
+	"github.com/stakemesh/stakemesh/clock"
+)
+
+// relaying is a link's part in the blocks that travel in stripes.
+type relaying struct {
+	announced []*block // its latest early headers; pinned
+	feeds     []feed   // the stripes that it is being sent
+
+	stash      [][]byte // pieces that came before their header was checked
+	stashBytes int
+	expected   int        // bytes of pieces that it was ordered to send
+	unasked    int        // bytes beyond those, less what time has forgiven
+	unaskedAt  clock.Time // when that was worked out
+
+	penalty time.Duration // added to its offers, for those that it broke
+}
+
+// contact is what the node and one neighbour have told each other of one block.
+// It exists once the header has crossed the link, either way.
+type contact struct {
+	peer *peer
+
+	// From the neighbour.
+	offered stripeSet
+	held    stripeSet
+	pushed  stripeSet
+	pushOn  bool
+	wants   stripeSet    // it waits to hear that these are held
+	ready   []clock.Time // when each offered stripe could be here, were it ordered in time
+
+	// To the neighbour.
+	ordered stripeSet    // or pushed by it, and still awaited
+	tried   stripeSet    // ordered once it was held
+	busy    clock.Time   // until when those orders fill the link
+	push    stripeSet    // pushed to it, or about to be
+	unsent  stripeSet    // of those, the ones that it has not been told of
+	told    []clock.Time // when the node said it would have each stripe; nil at first
+	knows   bool         // it has the header
+}
+
+func (p *peer) contact(b *block) *contact {
+	for _, c := range b.contacts {
+		if c.peer == p {
+			return c
+		}
+	}
+	return nil
+}
+
+func (p *peer) addContact(b *block) *contact {
+	c := p.contact(b)
+	if c == nil {
+		c = &contact{peer: p, ready: make([]clock.Time, layoutOf(b.Header).stripes)}
+		b.contacts = append(b.contacts, c)
+	}
+	return c
+}
+
+func (p *peer) removeContact(b *block) {
+	b.contacts = slices.DeleteFunc(b.contacts, func(c *contact) bool { return c.peer == p })
+}
+
+// lookUp returns a block that the link has a contact for, or nils.
+func (p *peer) lookUp(id chain.ID) (*block, *contact) {
+	if b := p.e.tree.blocks[id]; b != nil {
+		if c := p.contact(b); c != nil {
+			return b, c
+		}
+	}
+	return nil, nil
+}
+
+func (p *peer) dropContacts() {
+	for _, t := range p.e.transfers {
+		if c := p.contact(t.block); c != nil {
+			t.withdraw(c, t.every())
+			p.removeContact(t.block)
+		}
+	}
+	for len(p.relaying.announced) > 0 {
+		p.dropAnnounced(0)
+	}
+}
+
+func (p *peer) dropAnnounced(i int) {
+	b := p.relaying.announced[i]
+	p.relaying.announced = slices.Delete(p.relaying.announced, i, i+1)
+	if b.transfer == nil {
+		p.removeContact(b)
+	}
+	p.e.tree.unpin(b)
+}
+
+func (p *peer) onAnnounce(m announceMsg) error {
+	headers, err := readHeaders(p.e.cfg.Rules, m.Header)
+	if err != nil {
+		return err
+	}
+	if !striped(headers[0]) {
+		return violation("an early header of a block that has no stripes")
+	}
+	p.noteLead(headers[0])
+	b, err := p.e.attach(headers)
+	defer p.e.tree.unpin(b)
+	if b == nil {
+		p.loose = headers[0]
+		return err
+	}
+	if b.own && b.transfer == nil {
+		return nil
+	}
+	if r := &p.relaying; !slices.Contains(r.announced, b) {
+		if r.announced = append(r.announced, p.e.tree.pin(b)); len(r.announced) > maxAnnounced {
+			p.dropAnnounced(0)
+		}
+	}
+	c := p.addContact(b)
+	c.knows = true
+	if err := c.accept(b, m.Terms); err != nil {
+		return err
+	}
+	p.advance()
+	return nil
+}
+
+func (p *peer) onOffer(m offerMsg) error {
+	if b, c := p.lookUp(m.Block); c != nil {
+		return c.accept(b, m.Terms)
+	}
+	return nil
+}
+
+// accept notes a neighbour's terms. They add to its earlier ones.
+func (c *contact) accept(b *block, m terms) error {
+	if len(m.Ready) != len(c.ready) || m.Push&^layoutOf(b.Header).every() != 0 {
+		return violation("terms for the wrong number of stripes of block %s", b.ID)
+	}
+	now := c.peer.e.time.now()
+	for s, ready := range m.Ready {
+		switch ready {
+		case notOffered:
+			continue
+		case heldNow:
+			c.held.add(s)
+			c.ready[s] = now
+		default:
+			c.ready[s] = now.Add(time.Duration(ready-readyIn) * time.Millisecond)
+		}
+		c.offered.add(s)
+	}
+	c.pushed |= m.Push & c.offered
+	c.pushOn = c.pushOn || m.PushOn
+	if b.transfer != nil {
+		b.transfer.review()
+	}
+	return nil
+}
+
+// worthRelaying reports whether b, once checked, is the one version of a fresh
+// block that the node relays and fetches before anyone has adopted it.
+func (e *Endpoint) worthRelaying(b *block) bool {
+	if b.body != unwanted || b.parent == nil || b.Slot < b.parent.Slot || !e.preferred(b.Header) {
+		return false
+	}
+	_, spent := e.versions.get(opportunityOf(b.Header))
+	return !spent
+}
+
+// nearOwn reports whether a few checked headers lead from the own chain to b.
+func nearOwn(b *block) bool {
+	for range maxEarlyDepth {
+		if b.header != checked || b.parent == nil {
+			return false
+		}
+		if b = b.parent; b.own {
+			return true
+		}
+	}
+	return false
+}
+
+// speculate starts to fetch the blocks that the link has announced, the freshest
+// first, and forgets those that the own chain has taken or left behind.
+func (p *peer) speculate() {
+	e := p.e
+	for i := len(p.relaying.announced) - 1; i >= 0; i-- {
+		switch b := p.relaying.announced[i]; {
+		case b.own || b.Height+maxEarlyDepth < e.tree.tip().Height && !e.preferred(b.Header):
+			p.dropAnnounced(i)
+		case nearOwn(b) && e.worthRelaying(b) && e.makeRoom(b):
+			e.spend(b)
+			b.body = wanted
+			e.newTransfer(b).begin()
+		}
+	}
+}
