@@ -1,0 +1,24 @@
+package node
+
+import "time"
+
+const (
+	// DefaultFollow is how many relays a node follows while it has no outbound
+	// links. One honest relay is enough, and each takes a place in a small quota.
+	DefaultFollow = 3
+
+	// The default skew and dial window are a quarter of the refresh period, so that
+	// one refresh is over before the next, and at most these. Two seconds are far
+	// more than NTP leaves; ten spread the dials of the largest party.
+	maxDefaultSkew       = 2 * time.Second
+	maxDefaultDialWindow = 10 * time.Second
+
+	// knownIndexes is how many of the latest master indexes say whose connection
+	// is spared in a flood: the next epoch's, the present one's and the last.
+	knownIndexes = 3
+
+	// The clock is suspected of being ahead once lateBlocks new blocks in a row
+	// have each come more than lateMargin after their slot's end and the skew.
+	lateBlocks = 3
+	lateMargin = 2 * time.Second
+)
