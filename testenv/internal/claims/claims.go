@@ -1,0 +1,35 @@
+// Package claims runs the checks of a conformance suite and gathers what fails.
+package claims
+
+import (
+	"errors"
+	"fmt"
+	"runtime/debug"
+)
+
+// Claim is one sentence of a contract, with the check of it on a subject.
+type Claim[S any] struct {
+	Text  string
+	Check func(S) error
+}
+
+// CheckAll returns nil, or an error with a line for each claim that failed. A
+// panic fails its claim and no other.
+func CheckAll[S any](subject S, all []Claim[S]) error {
+	var errs []error
+	for _, c := range all {
+		if err := c.guarded(subject); err != nil {
+			errs = append(errs, fmt.Errorf("%s: %w", c.Text, err))
+		}
+	}
+	return errors.Join(errs...)
+}
+
+func (c Claim[S]) guarded(subject S) (err error) {
+	defer func() {
+		if p := recover(); p != nil {
+			err = fmt.Errorf("panic: %v\n%s", p, debug.Stack())
+		}
+	}()
+	return c.Check(subject)
+}
