@@ -21,6 +21,7 @@ type Endpoint struct {
 	stats  Stats
 	closed bool
 	peers  []*peer
+	busy   int     // how many of those had something to do, when all last advanced
 	woken  []*peer // whose Fetch has a new answer
 
 	chain      chain.Chain // the latest given to SetChain; the tree follows it
@@ -149,6 +150,7 @@ func (e *Endpoint) advance() {
 			busy = append(busy, p)
 		}
 	}
+	e.busy = len(busy)
 	slices.SortStableFunc(busy, func(a, b *peer) int {
 		return cmp.Or(cmp.Compare(b.freshness(), a.freshness()), cmp.Compare(b.requests.window, a.requests.window))
 	})

@@ -93,14 +93,14 @@ func (t *transfer) advertise() {
 		if c.knows && c.unsent == 0 && c.wants&t.every()&^t.missing == 0 && !t.wouldHelp(c, now) {
 			continue
 		}
-		pushed, m := c.unsent, t.termsFor(c, now)
+		m := t.termsFor(c, now)
 		if c.knows {
 			c.peer.link.Send(kindOffer, wire.Encode(offerMsg{Block: t.block.ID, Terms: m}))
 		} else {
 			c.peer.link.Send(kindAnnounce, wire.Encode(announceMsg{Header: t.block.Raw, Terms: m}))
 		}
 		c.knows = true
-		for s := range pushed.all() {
+		for s := range m.Push.all() {
 			c.peer.addFeed(t, t.start(s))
 		}
 	}

@@ -95,7 +95,13 @@ func (p *peer) fetchBodies() {
 func (p *peer) mayRequest() bool {
 	r := &p.requests
 	n := len(r.queue)
-	return p.e.intake.bytes < maxBacklog && (n == 0 || n < r.window && r.bytes < maxRequestBytes && !r.queue[0].late)
+	return p.e.intake.bytes < maxBacklog && (n == 0 || n < p.window() && r.bytes < maxRequestBytes && !r.queue[0].late)
+}
+
+// window returns how many requests the link may have, which leaves other links
+// their share of the lookahead.
+func (p *peer) window() int {
+	return min(p.requests.window, max(bodyLookahead/max(p.e.busy, 1), firstWindow))
 }
 
 func (p *peer) request(b *block, now clock.Time) {
@@ -201,7 +207,7 @@ func (p *peer) onBody(body []byte) {
 		e.stats.BytesDuplicate += uint64(len(body))
 	}
 	p.answered()
-	if len(r.queue) <= r.window/2 && r.bytes <= maxRequestBytes/2 {
+	if len(r.queue) <= p.window()/2 && r.bytes <= maxRequestBytes/2 {
 		p.advance()
 	}
 }

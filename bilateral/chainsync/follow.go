@@ -188,7 +188,7 @@ func (p *peer) forkedTooDeep() {
 func (p *peer) askHeaders() {
 	t, a := &p.e.tree, &p.asking
 	switch {
-	case !p.claim.open || a.pending || p.e.loading:
+	case !p.claim.open || a.pending:
 		return
 	case p.claim.header != nil && !p.e.preferred(p.claim.header):
 		return

@@ -127,7 +127,7 @@ func (t *transfer) plan() {
 			late.add(s)
 		}
 		for st.hedges > 0 && t.choose(s, choices, now) {
-			st.hedges--
+			st.hedges, st.hedged = st.hedges-1, true
 		}
 		if st.state != choosing {
 			t.alarm.set(st.due)
@@ -222,12 +222,17 @@ func (t *transfer) fallDue(s int, now clock.Time) bool {
 }
 
 func (t *transfer) learn(s int, from *peer) {
-	r := &from.relaying
-	r.penalty -= r.penalty / 4
-	if t.stripe[s].lates == 0 {
-		t.e.patience = max(t.e.patience*0.99, 1)
-	} else if c := from.contact(t.block); c != nil && c.ordered.has(s) && !c.tried.has(s) {
-		t.e.patience = min(t.e.patience*1.02, 64)
+	e, st := t.e, &t.stripe[s]
+	from.relaying.penalty -= from.relaying.penalty / 4
+	if st.hedged && e.time.now() > st.eta.Add(ms(T.Slack)) {
+		t.slow++
+	}
+	switch {
+	case t.missing != 0:
+	case 4*t.slow >= t.stripes:
+		e.patience = min(2*e.patience, 32)
+	case t.sought == 0:
+		e.patience = max(0.95*e.patience, 1)
 	}
 }
 

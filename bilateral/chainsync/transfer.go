@@ -27,6 +27,7 @@ type transfer struct {
 	spread  stripeSet // pushed to neighbours
 	source  bool      // the block entered the network here
 	stalled bool      // the whole body may be requested too
+	slow    int       // stripes for which a second source was no faster
 	first   int       // the stripe that is planned first
 
 	began, progressed clock.Time
@@ -49,7 +50,8 @@ type stripe struct {
 	due     clock.Time
 	mark    int // the next piece when due was set
 	lates   int
-	hedges  int // how many more holders to order from
+	hedged  bool // a holder was ordered from, after it was late
+	hedges  int  // how many more holders to order from
 }
 
 // makeRoom reports whether b may have a transfer, and evicts others for it:

@@ -1,0 +1,308 @@
+package chainsync
+
+import (
+	"errors"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/stakemesh/stakemesh/chain"
+	"github.com/stakemesh/stakemesh/clock"
+	"github.com/stakemesh/stakemesh/fnet"
+	"github.com/stakemesh/stakemesh/internal/wire"
+)
+
+// puppet links n to a node that serves what is in its store, and says only what
+// the test has it say.
+func (w *world) puppet(n *node) *link {
+	p := w.node()
+	p.passive = true
+	l := w.join(p, n)
+	l.other.tamper = dropping(kindTip, kindAnnounce)
+	w.RunFor(time.Second)
+	return l
+}
+
+// claim says that the puppet has adopted the blocks.
+func (l *link) claim(blocks ...chain.Block) {
+	require.NoError(l.node.world.t, l.node.store.Put(blocks...))
+	m := tipMsg{Block: tipOf(blocks).ID, Height: tipOf(blocks).Height}
+	for _, b := range blocks {
+		m.Blocks = append(m.Blocks, tipBlock{Header: b.Header.Raw})
+		if len(b.Body) <= maxTinyBody {
+			m.Blocks[len(m.Blocks)-1].Body = &b.Body
+		}
+	}
+	l.inject(kindTip, wire.Encode(m))
+}
+
+// push relays a block early, and sends all its pieces unasked.
+func (l *link) push(b chain.Block) {
+	layout := layoutOf(b.Header)
+	l.inject(kindAnnounce, wire.Encode(announceMsg{
+		Header: b.Header.Raw,
+		Terms:  terms{Ready: slices.Repeat([]uint16{heldNow}, layout.stripes), Push: layout.every()},
+	}))
+	for _, piece := range cut(b.Header, b.Body) {
+		l.inject(kindPiece, piece)
+	}
+}
+
+func TestTenThousandChainsOverAFewSlotsCostAHandfulOfBodies(t *testing.T) {
+	const slots = 3
+	for name, r := range map[string]recipe{"tiny": {size: tiny}, "whole": {size: maxTinyBody + 1, plain: true}, "striped": {size: maxTinyBody + 1}} {
+		t.Run(name, func(t *testing.T) {
+			w := newWorld(t, 1)
+			n, honest := w.node(), w.node()
+			w.join(honest, n)
+			l := w.puppet(n)
+			r.issuer, r.flaw = 7, badLedger
+			for i := range 10_000 {
+				r.weight = uint64(1 + i) // each is better than the last
+				blocks := w.branch(genesis.Header, 1+i%slots, r)
+				if name == "striped" {
+					l.push(blocks[0])
+				}
+				l.claim(blocks...)
+				if i < 100 {
+					w.RunFor(5 * oneWay) // long enough for each to be fetched
+				} else if i == 5000 {
+					l.Close(errors.New("to start afresh"))
+					w.RunFor(oneWay)
+					l = w.join(l.node, n)
+				}
+				w.RunFor(time.Millisecond)
+				require.Less(t, len(n.tree.blocks), 20)
+			}
+			t.Logf("%d bodies fetched", n.Stats().BodiesFetched)
+			require.LessOrEqual(t, n.Stats().BodiesFetched, uint64(slots+maxDebt+slots))
+
+			tip := honest.grow(1, recipe{size: full})
+			w.RunFor(4 * oneWay)
+			w.requireAllHave(tip, n)
+		})
+	}
+}
+
+func TestChainThatRepeatsASlotCostsAHandfulOfBodies(t *testing.T) {
+	w := newWorld(t, 1)
+	n := w.node()
+	w.join(n, w.node(w.branch(genesis.Header, 500, recipe{size: tiny, slot: -5, issuer: 7, flaw: badLedger})...))
+	w.RunFor(10 * time.Second)
+	require.EqualValues(t, 1+maxDebt, n.Stats().BodiesFetched)
+}
+
+func TestInvalidVersionDoesNotKeepTheValidOneOut(t *testing.T) {
+	everyBody(t, func(t *testing.T, r recipe) {
+		for _, trick := range []string{"bad body", "bad ledger", "withheld"} {
+			w := newWorld(t, 1)
+			n, honest := w.node(), w.node()
+			w.join(honest, n).other.tamper = dropping(kindAnnounce) // the honest one has only the valid version
+			l := w.puppet(n)
+			r.issuer = 7
+			bad := r
+			bad.flaw = map[string]flaw{"bad body": badBody, "bad ledger": badLedger, "withheld": badLedger}[trick]
+			first := w.mint(genesis.Header, bad)
+			if trick == "withheld" {
+				l.node.store.bodyErr = chain.ErrNotFound
+			} else if striped(first.Header) {
+				l.push(first)
+			}
+			l.claim(first)
+			w.RunFor(4 * oneWay)
+
+			tip := honest.grow(1, r)
+			w.RunFor(3*oneWay + 1)
+			w.requireAllHave(tip, n)
+			if trick == "bad body" {
+				require.ErrorIs(t, l.other.banned, ErrInvalidChain)
+			}
+		}
+	})
+}
+
+func TestInvalidBodyIsRelayedOnceAndCostsItsRelaysNothing(t *testing.T) {
+	w := newWorld(t, 1)
+	nodes := w.mesh(12, 3)
+	l := w.puppet(nodes[0])
+	for range 5 {
+		l.push(w.mint(genesis.Header, recipe{size: full, issuer: 7, flaw: badBody}))
+		w.RunFor(time.Minute)
+	}
+	for _, n := range nodes {
+		require.EqualValues(t, 1, n.Stats().BodiesFetched)
+		require.EqualValues(t, 1, n.Stats().BodiesInvalid)
+		require.Empty(t, n.handed)
+		for _, l := range n.links {
+			require.LessOrEqual(t, l.sent[kindAnnounce], 1)
+		}
+		for _, p := range n.peers {
+			require.Zero(t, p.relaying.penalty)
+			require.Zero(t, p.account.debt)
+		}
+	}
+	w.requireNoBans()
+	tip := nodes[3].grow(1, recipe{size: full})
+	w.RunFor(time.Second)
+	w.requireAllHave(tip, nodes...)
+}
+
+func TestBadHeaderIsNeverRelayedAndBansItsSender(t *testing.T) {
+	for _, send := range []func(*link, chain.Block){(*link).push, func(l *link, b chain.Block) { l.claim(b) }} {
+		w := newWorld(t, 1)
+		n := w.node()
+		onward := w.join(n, w.node())
+		l := w.puppet(n)
+		before := onward.bytes
+		send(l, w.mint(genesis.Header, recipe{size: full, flaw: badSignature}))
+		w.RunFor(time.Second)
+		require.ErrorIs(t, l.other.banned, ErrBadHeader)
+		require.Equal(t, before, onward.bytes)
+		require.Zero(t, l.other.sent[kindGetBodies]+l.other.sent[kindOrder])
+		require.Equal(t, 1, n.Stats().Headers)
+	}
+}
+
+func TestWrongBytesBanTheirSenderAndNotTheBlock(t *testing.T) {
+	everyBody(t, func(t *testing.T, r recipe) {
+		w := newWorld(t, 1)
+		n, honest := w.node(), w.node()
+		w.join(honest, n).delay = 5 * oneWay
+		l := w.puppet(n)
+		good := w.mint(genesis.Header, r)
+		forged := chain.Block{Header: good.Header, Body: make([]byte, len(good.Body))}
+		if striped(good.Header) {
+			l.push(forged)
+		} else {
+			l.claim(forged)
+		}
+		honest.take(good)
+		w.RunFor(time.Second)
+		require.ErrorIs(t, l.other.banned, ErrBadPiece)
+		w.requireAllHave(good.Header, n)
+	})
+}
+
+func TestBlocksGetPastAThirdOfRelaysThatWithholdOrCorrupt(t *testing.T) {
+	for name, tamper := range map[string]func(*message) bool{"withhold": dropping(kindPiece, kindBodyPart), "corrupt": corrupting} {
+		t.Run(name, func(t *testing.T) {
+			w := newWorld(t, 1)
+			var honest []*node
+			for i, n := range w.mesh(30, 5) {
+				if i%3 != 0 {
+					honest = append(honest, n)
+					continue
+				}
+				for _, l := range n.links {
+					l.tamper = tamper
+				}
+			}
+			for _, leader := range honest[:5] {
+				tip := leader.grow(1, recipe{size: full})
+				w.RunFor(2 * time.Second)
+				w.requireAllHave(tip, honest...)
+			}
+			for _, n := range honest {
+				for _, l := range n.links {
+					require.NoError(t, l.other.banned, "an honest node was banned")
+				}
+			}
+		})
+	}
+}
+
+func TestPiecesArePassedOnBeforeTheBodyIsWhole(t *testing.T) {
+	w := newWorld(t, 1)
+	const hops, rate = 6, 1 << 20
+	last := w.node()
+	for range hops {
+		next := w.node()
+		w.join(last, next).rate = rate
+		last = next
+	}
+	w.RunFor(time.Second)
+	tip := w.nodes[0].grow(1, recipe{size: rate})
+	w.RunFor(1500 * time.Millisecond) // a body takes a second on each link
+	w.requireAllHave(tip, w.nodes...)
+}
+
+func TestUnaskedBytesAreCapped(t *testing.T) {
+	w := newWorld(t, 1)
+	n := w.node()
+	l := w.puppet(n)
+	piece := append(startFrame(chain.ID{1}, 0, 2048), make([]byte, 2048)...)
+	for sent := 0; sent < maxUnasked-maxPush; sent += len(piece) {
+		l.inject(kindPiece, piece)
+	}
+	w.RunFor(2 * oneWay)
+	require.False(t, l.closed)
+	require.LessOrEqual(t, len(n.peers[0].relaying.stash)*2048, maxPush)
+	for range 2 * maxPush / 2048 {
+		l.inject(kindPiece, piece)
+	}
+	w.RunFor(2 * oneWay)
+	require.True(t, l.closed)
+}
+
+func TestHeadersFromTheFutureTakeBoundedMemory(t *testing.T) {
+	w := newWorld(t, 1)
+	n := w.node()
+	l := w.puppet(n)
+	blocks := w.branch(genesis.Header, 400, recipe{slot: clock.Slot(1) << 62, padding: 8 << 10})
+	for batch := range slices.Chunk(blocks, maxTipBlocks) {
+		l.claim(batch...)
+		w.RunFor(oneWay)
+	}
+	require.Less(t, n.Stats().Headers*(8<<10), 2*maxUnchecked)
+	require.EqualValues(t, 1, n.Stats().HeadersChecked)
+}
+
+func TestBreachesOfTheProtocolAreBanned(t *testing.T) {
+	w := newWorld(t, 1)
+	a, b := w.mint(genesis.Header, recipe{size: full}), w.mint(genesis.Header, recipe{})
+	skipping := header(fields{Parent: genesis.Header.ID, Height: 2, Weight: 9}, 0)
+	huge := header(fields{Parent: genesis.Header.ID, Height: 1, Commitment: chain.ID{1}, Size: chain.MaxBodySize + 1}, 0)
+	tip := func(id chain.ID, headers ...*chain.Header) message {
+		m := tipMsg{Block: id, Height: headers[0].Height}
+		for _, h := range headers {
+			m.Blocks = append(m.Blocks, tipBlock{Header: h.Raw})
+		}
+		return message{kindTip, wire.Encode(m)}
+	}
+	for name, c := range map[string]struct {
+		message
+		want error
+	}{
+		"not CBOR":           {message{kindTip, []byte{0xff}}, ErrProtocol},
+		"unreadable header":  {message{kindAnnounce, wire.Encode(announceMsg{Header: []byte{1}})}, ErrBadHeader},
+		"height skips":       {tip(skipping.ID, skipping), ErrBadHeader},
+		"body too large":     {tip(huge.ID, huge), ErrBadHeader},
+		"headers unlinked":   {tip(b.Header.ID, a.Header, b.Header), ErrProtocol},
+		"tip ends elsewhere": {tip(a.Header.ID, b.Header), ErrProtocol},
+		"unasked headers":    {message{kindHeaders, wire.Encode(headersMsg{})}, ErrProtocol},
+		"unasked no common":  {message{kindNoCommon, wire.Encode(noCommonMsg{})}, ErrProtocol},
+		"unasked body":       {message{kindBodyPart, startFrame(a.Header.ID, 0, 0)}, ErrProtocol},
+		"unasked refusal":    {message{kindNoBody, wire.Encode(noBodyMsg{})}, ErrProtocol},
+		"short frame":        {message{kindPiece, []byte{1}}, ErrProtocol},
+		"too many requests":  {message{kindGetBodies, wire.Encode(getBodiesMsg{Blocks: make([]chain.ID, maxRequests+1)})}, ErrProtocol},
+		"too many probes":    {message{kindGetHeaders, wire.Encode(getHeadersMsg{Probes: make([]probe, maxProbes+1)})}, ErrProtocol},
+		"wrong stripes":      {message{kindAnnounce, wire.Encode(announceMsg{Header: a.Header.Raw})}, ErrProtocol},
+		"early but tiny":     {message{kindAnnounce, wire.Encode(announceMsg{Header: b.Header.Raw})}, ErrProtocol},
+	} {
+		n := w.node()
+		l := w.puppet(n)
+		l.inject(c.kind, c.payload)
+		w.RunFor(time.Second)
+		require.ErrorIs(t, l.other.banned, c.want, name)
+		requireSound(t, n.Endpoint)
+	}
+}
+
+func TestKindsThatAreNotKnownYetAreIgnored(t *testing.T) {
+	w := newWorld(t, 1)
+	l := w.puppet(w.node())
+	l.other.instance.Receive(fnet.Kind(47), []byte("later"))
+	require.False(t, l.closed)
+}

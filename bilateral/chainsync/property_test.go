@@ -1,0 +1,128 @@
+package chainsync
+
+import (
+	"errors"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
+
+	"github.com/stakemesh/stakemesh/chain"
+)
+
+// requireSound checks the tree against a count from scratch: each block is held by
+// exactly its children and pins, so nothing leaks and nothing is dropped early.
+// No offloaded work may be under way.
+func requireSound(t require.TestingT, e *Endpoint) {
+	refs := map[*block]int{}
+	var hold func(b *block)
+	hold = func(b *block) {
+		if b == nil {
+			return
+		}
+		if refs[b]++; refs[b] == 1 && !b.own {
+			hold(b.parent)
+		}
+	}
+	for _, b := range e.tree.own {
+		hold(b.parent)
+	}
+	for _, tr := range e.transfers {
+		hold(tr.block)
+	}
+	for _, p := range e.peers {
+		hold(p.head)
+		for _, b := range p.relaying.announced {
+			hold(b)
+		}
+		for _, q := range p.requests.queue {
+			hold(q.block)
+		}
+		if p.head != nil {
+			path, connected := branch(p.head)
+			require.True(t, connected)
+			require.Equal(t, len(path), len(p.path))
+		}
+	}
+	for _, b := range e.tree.blocks {
+		require.True(t, b.own || refs[b] > 0, "block %v has leaked", b.chain())
+		require.Equal(t, refs[b], b.refs, "references to block %v", b.chain())
+	}
+	require.LessOrEqual(t, len(e.tree.own), e.cfg.Depth+1)
+	require.Zero(t, e.intake.bytes)
+}
+
+// fork has a node roll back, and build until it has a better chain than before.
+func (n *node) fork(back uint64, r recipe) {
+	from, err := n.store.AtHeight(n.tip.Height - min(back, n.tip.Height))
+	require.NoError(n.world.t, err)
+	blocks := n.world.branch(from, 1, r)
+	for weight(tipOf(blocks)) <= weight(n.tip) {
+		blocks = append(blocks, n.world.mint(tipOf(blocks), r))
+	}
+	n.take(blocks...)
+}
+
+func drawRecipe(t *rapid.T) recipe {
+	return recipe{
+		size:   rapid.SampledFrom([]int{0, tiny, maxTinyBody, maxTinyBody + 1, 20_000}).Draw(t, "size"),
+		plain:  rapid.Bool().Draw(t, "plain"),
+		weight: rapid.Uint64Range(1, 3).Draw(t, "weight"),
+	}
+}
+
+// churn drives a line of nodes at random. Whenever the links have been up for a
+// while, no node may have a better chain than another.
+func churn(t *rapid.T, size int) {
+	w := newWorld(t, rapid.Uint64().Draw(t, "seed"))
+	w.depth = 10_000 // no fork is too deep
+	links := make([]*link, size-1)
+	for range size {
+		w.node().clock.work = time.Duration(rapid.IntRange(0, 30).Draw(t, "work")) * time.Millisecond
+	}
+	connect := func() {
+		for i, l := range links {
+			if l == nil || l.closed {
+				links[i] = w.join(w.nodes[i], w.nodes[i+1])
+				links[i].rate = rapid.SampledFrom([]int{0, 500_000}).Draw(t, "rate")
+			}
+		}
+	}
+	settle := func() {
+		connect()
+		w.RunFor(20 * time.Second)
+		for _, n := range w.nodes {
+			require.Equal(t, weight(w.nodes[0].tip), weight(n.tip), "%v and %v", chain.EndingIn(w.nodes[0].tip), chain.EndingIn(n.tip))
+			requireSound(t, n.Endpoint)
+			require.Empty(t, n.failures)
+		}
+		w.requireNoBans()
+	}
+	connect()
+	for range rapid.IntRange(1, 40).Draw(t, "steps") {
+		n := w.nodes[rapid.IntRange(0, size-1).Draw(t, "node")]
+		switch rapid.SampledFrom([]string{"grow", "grow", "fork", "fork", "cut", "connect", "settle"}).Draw(t, "step") {
+		case "grow":
+			n.grow(rapid.SampledFrom([]int{1, 1, 2, 12}).Draw(t, "blocks"), drawRecipe(t))
+		case "fork":
+			n.fork(rapid.Uint64Range(1, 15).Draw(t, "back"), drawRecipe(t))
+		case "cut":
+			links[rapid.IntRange(0, size-2).Draw(t, "link")].Close(errors.New("cut"))
+		case "connect":
+			connect()
+		case "settle":
+			settle()
+		}
+		w.RunFor(time.Duration(rapid.IntRange(0, 150).Draw(t, "pause")) * time.Millisecond)
+	}
+	settle()
+}
+
+func TestTwoPeersConvergeThroughForksRollBacksAndReconnects(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) { churn(t, 2) })
+}
+
+func TestRelaysConvergeThroughForksRollBacksAndReconnects(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) { churn(t, 4) })
+}
