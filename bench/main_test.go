@@ -33,7 +33,7 @@ func TestTinyCaseReachesEveryoneNoFasterThanTheFloor(t *testing.T) {
 	var r report
 	require.NoError(t, json.Unmarshal(out, &r))
 	require.Len(t, r.Settings, 2)
-	for _, side := range r.Settings {
+	for _, side := range append(r.Settings, r.Stakemesh) {
 		require.Zero(t, side.Missed)
 		require.Positive(t, side.FloorT95)
 		require.Greater(t, side.T95, side.FloorT95)
@@ -41,6 +41,7 @@ func TestTinyCaseReachesEveryoneNoFasterThanTheFloor(t *testing.T) {
 		require.Greater(t, side.Copies, 1.0)
 	}
 	require.Equal(t, min(r.Settings[0].T95, r.Settings[1].T95), r.GossipSub.T95)
+	require.Less(t, r.Stakemesh.Copies, r.GossipSub.Copies)
 	csv, err := os.ReadFile(curve)
 	require.NoError(t, err)
 	require.Contains(t, string(csv), "\ngossipsub-ethereum,100,")

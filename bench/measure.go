@@ -5,6 +5,7 @@ import (
 	"io"
 	"testing"
 
+	"github.com/stakemesh/stakemesh/bench/internal/ours"
 	"github.com/stakemesh/stakemesh/bench/internal/workload"
 )
 
@@ -28,6 +29,15 @@ func measure(t *testing.T, opts options, progress io.Writer) (*report, error) {
 	}
 	r := &report{Spec: opts.spec, Seeds: opts.seeds, FloorT95: floor.T95, floor: floor}
 
+	if opts.stakemesh {
+		figures, err := overSeeds("stakemesh", workloads, progress, func(w *workload.Workload) (workload.Trace, error) {
+			return w.Run(t, ours.Start)
+		})
+		if err != nil {
+			return nil, err
+		}
+		r.Stakemesh = &result{Figures: figures, FloorT95: floor.T95}
+	}
 	for _, setting := range opts.gossipsub {
 		figures, err := overSeeds("gossipsub-"+string(setting), workloads, progress, func(w *workload.Workload) (workload.Trace, error) {
 			return opts.baselines.get(w.Spec, setting, func() (workload.Trace, error) { return w.Run(t, setting.Start) })

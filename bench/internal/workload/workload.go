@@ -66,7 +66,7 @@ func New(spec Spec, dataDir string) (*Workload, error) {
 	default:
 		return nil, fmt.Errorf("map %q is unknown: use %s or %s", spec.Map, Cardano, Globe)
 	}
-	leaders, bodies := w.Rand("leaders"), w.source("bodies")
+	leaders, bodies := w.Rand("leaders"), w.Source("bodies")
 	for range WarmUp + spec.Blocks {
 		body := make([]byte, spec.Size)
 		_, _ = bodies.Read(body) // ChaCha8 never fails
@@ -92,10 +92,11 @@ func (s Spec) check() error {
 // Rand returns the seed's random stream for one purpose. Streams are apart, so
 // what one side draws moves nothing that the other sees.
 func (w *Workload) Rand(purpose string) *rand.Rand {
-	return rand.New(w.source(purpose))
+	return rand.New(w.Source(purpose))
 }
 
-func (w *Workload) source(purpose string) *rand.ChaCha8 {
+// Source is the stream behind Rand, from which bytes can be read.
+func (w *Workload) Source(purpose string) *rand.ChaCha8 {
 	return rand.NewChaCha8(sha256.Sum256(fmt.Appendf(nil, "%d/%s", w.Spec.Seed, purpose)))
 }
 

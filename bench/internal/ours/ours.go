@@ -1,0 +1,114 @@
+// Package ours runs stakemesh on the workload: Praos nodes on package node, with
+// the real VRF, signatures, overlay, chain sync and QUIC, all at their defaults.
+//
+// The workload names the leaders, so f is 1: every party could lead every slot,
+// and the benchmark has just one of them forge.
+package ours
+
+import (
+	"context"
+	"crypto/ed25519"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/stakemesh/stakemesh/bench/internal/workload"
+	"github.com/stakemesh/stakemesh/chain"
+	"github.com/stakemesh/stakemesh/clock"
+	"github.com/stakemesh/stakemesh/fvrf"
+	"github.com/stakemesh/stakemesh/fvrf/ecvrf"
+	"github.com/stakemesh/stakemesh/node"
+	"github.com/stakemesh/stakemesh/overlay"
+	"github.com/stakemesh/stakemesh/praos"
+	"github.com/stakemesh/stakemesh/praos/kes"
+	"github.com/stakemesh/stakemesh/stake"
+)
+
+var suites = praos.Suites{VRF: ecvrf.Suite{}, KES: kes.Sum{}}
+
+// side is the nodes of one run.
+type side []*member
+
+// member is one party, with its one node.
+type member struct {
+	relayKey  ed25519.PrivateKey
+	ticketKey fvrf.SecretKey
+	keys      *praos.Keys
+	host      *node.Host
+	consensus *consensus
+}
+
+// Start is a [workload.Start].
+func Start(w *workload.Workload, network *workload.Network, arrived func(node int, body []byte)) (workload.Side, error) {
+	members, genesis, err := register(w, network)
+	if err != nil {
+		return nil, err
+	}
+	// The nodes share the memory of which headers have passed. That saves the run
+	// some CPU time, which is free anyway.
+	rules, err := praos.NewNetwork(genesis, suites, nil)
+	if err != nil {
+		return nil, err
+	}
+	shared := node.Network{
+		Start: genesis.Start, SlotLength: genesis.SlotLength, FinalDepth: genesis.FinalDepth,
+		Genesis: rules.GenesisBlock(), Index: rules.Origin().Epoch(0).Index(),
+		Overlay: overlay.Params{Degree: genesis.Degree, Refresh: genesis.Refresh, MinStake: genesis.MinStake, Network: rules.ID()},
+	}
+	for i, m := range members {
+		cfg := node.Config{Network: shared, Key: m.relayKey, TicketKeys: []fvrf.SecretKey{m.ticketKey}, Socket: network.Socket(i)}
+		m.host, err = node.OpenHost(context.Background(), cfg, func(c clock.Clock, store chain.Store) (_ node.Consensus, err error) {
+			m.consensus, err = openConsensus(rules, c, store, func(body []byte) { arrived(i, body) })
+			return m.consensus, err
+		})
+		if err != nil {
+			return nil, errors.Join(fmt.Errorf("node %d: %w", i, err), members[:i].Close())
+		}
+	}
+	return members, nil
+}
+
+// register draws every party's keys, and makes the genesis.
+func register(w *workload.Workload, network *workload.Network) (side, *praos.Genesis, error) {
+	random := w.Source("stakemesh keys")
+	seed := func() (seed [32]byte) {
+		_, _ = random.Read(seed[:]) // ChaCha8 never fails
+		return seed
+	}
+	params := praos.DefaultParams(w.Spec.Nodes)
+	params.ActiveSlots, params.MaxBodySize = stake.Fraction(1, 1), w.Spec.Size
+	registry := praos.NewInit(praos.Genesis{Params: params, Start: time.Now(), SlotLength: time.Second})
+	var members side
+	for i, amount := range w.Map.Stake {
+		id, relaySeed := stake.PartyID(fmt.Sprintf("pool%03d", i)), seed()
+		m := &member{relayKey: ed25519.NewKeyFromSeed(relaySeed[:]), ticketKey: suites.VRF.NewKey(seed()), keys: suites.NewKeys(id, seed())}
+		relay := stake.Relay{Key: stake.RelayKey(m.relayKey.Public().(ed25519.PublicKey)), Address: network.Addr(i).String()}
+		entry := stake.Party{ID: id, Stake: amount, Relays: []stake.Relay{relay}, VRFKey: m.ticketKey.Public()}
+		if err := registry.Register(m.keys.Entry(entry)); err != nil {
+			return nil, nil, err
+		}
+		members = append(members, m)
+	}
+	genesis, err := registry.Finish(random)
+	return members, genesis, err
+}
+
+func (s side) Publish(block workload.Block) error {
+	leader := s[block.Leader]
+	forged, err := leader.consensus.Tip().Forge(leader.keys, leader.host.Slot(), block.Body)
+	if err != nil {
+		return err
+	}
+	if err := leader.host.Store().Put(forged); err != nil {
+		return err
+	}
+	return leader.host.Do(context.Background(), func() { leader.consensus.feed.offer(chain.EndingIn(forged.Header)) })
+}
+
+func (s side) Close() error {
+	var err error
+	for _, m := range s {
+		err = errors.Join(err, m.host.Err(), m.host.Close())
+	}
+	return err
+}
