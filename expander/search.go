@@ -1,0 +1,119 @@
+package expander
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"sort"
+
+	"github.com/stakemesh/stakemesh/overlay"
+	"github.com/stakemesh/stakemesh/stake"
+)
+
+// ErrGoal reports that no setting within the search's range meets its goal.
+var ErrGoal = errors.New("the goal cannot be met")
+
+// Goal is what a search must achieve.
+type Goal struct {
+	// MaxEclipsed is the most that any attacker may eclipse, on any trial's graph.
+	MaxEclipsed stake.Share
+	// KeepMinStake searches d alone.
+	KeepMinStake bool
+}
+
+// searchDegrees are the values of d that are tried. They start at 2, since the
+// proof counts on all time stamps but the latest.
+var searchDegrees = []int{2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 14, 16, 20, 24, 32, 48, 64, 96, 128}
+
+// Search returns base with the Degree and MinStake that meet the goal at the
+// lowest mean degree that it finds.
+//
+// For each d it bisects over α_min, which takes more tickets to be safer. That
+// is so on average but not for every draw, so a slightly cheaper setting may
+// exist, and other graphs than the trials' may do slightly worse.
+func (s Study) Search(ctx context.Context, base overlay.Params, goal Goal) (overlay.Params, error) {
+	if s.Stake == nil {
+		return base, fmt.Errorf("%w: a study needs a distribution", ErrInvalid)
+	}
+	ladder, degrees := minStakes(s.Stake), searchDegrees
+	if goal.KeepMinStake {
+		ladder, degrees = []stake.Share{base.MinStake}, nil
+		for d := 2; d <= searchTickets; d += 1 + d/32 {
+			degrees = append(degrees, d)
+		}
+	}
+	var best overlay.Params
+	bestDegree := math.Inf(1)
+	ticketLimit := min(searchTickets*int64(s.Stake.Len()), maxTickets)
+	for _, degree := range degrees {
+		at := func(rung int) overlay.Params {
+			params := base
+			params.Degree, params.MinStake = degree, ladder[rung]
+			return params
+		}
+		// Only a setting with fewer tickets than the best can be cheaper.
+		rungs := sort.Search(len(ladder), func(rung int) bool { return liveTickets(s.Stake, at(rung)) > ticketLimit })
+		var found Outcome
+		rung, err := lowestPassing(rungs, best.Degree > 0, func(rung int) (bool, error) {
+			t, err := s.try(ctx, at(rung), goal.MaxEclipsed.Float64())
+			if errors.Is(err, ErrGoal) {
+				return false, nil
+			}
+			found = t.Outcome
+			return true, err
+		})
+		if err != nil {
+			return base, err
+		}
+		if rung < rungs && found.MeanDegree < bestDegree {
+			best, bestDegree, ticketLimit = at(rung), found.MeanDegree, liveTickets(s.Stake, at(rung))-1
+		}
+	}
+	if best.Degree == 0 {
+		return base, fmt.Errorf("%w: with up to %d tickets a party, an attacker with %.3g%% of the stake eclipses more than %.3g%%",
+			ErrGoal, ticketLimit/int64(s.Stake.Len()), 100*s.Corrupt.Float64(), 100*goal.MaxEclipsed.Float64())
+	}
+	return best, nil
+}
+
+// minStakes returns the values of α_min that are tried, falling by about 6% from
+// where every party has one ticket. Each is 1/k, with k a round number.
+func minStakes(d *stake.Distribution) []stake.Share {
+	var ladder []stake.Share
+	largest := d.Holder(d.LargestFirst()[0]).Stake
+	last := min(float64(searchTickets*d.Len()), 1e7)
+	for k := min(float64(d.Total()/largest), last); k <= last; k *= 1.06 {
+		unit := math.Pow10(max(int(math.Log10(k))-1, 0))
+		ladder = append(ladder, stake.Fraction(1, uint64(math.Floor(k/unit)*unit)))
+	}
+	return slices.Compact(ladder)
+}
+
+// lowestPassing returns the lowest of so many rungs that passes, or their number
+// if the top one fails. It is the last rung for which passes returned true.
+// Strides double from the end at which the answer is expected, so the dense
+// graphs at the top are drawn only when they have to be.
+func lowestPassing(rungs int, nearTop bool, passes func(rung int) (bool, error)) (int, error) {
+	failed, passed := -1, rungs
+	for stride := 1; passed-failed > 1; stride *= 2 {
+		middle := (failed + passed) / 2
+		rung := max(passed-stride, middle)
+		if !nearTop {
+			if rung = middle; passed == rungs {
+				rung = min(failed+min(8*stride, 16), rungs-1)
+			}
+		}
+		ok, err := passes(rung)
+		switch {
+		case err != nil:
+			return rungs, err
+		case ok:
+			passed = rung
+		default:
+			failed = rung
+		}
+	}
+	return passed, nil
+}

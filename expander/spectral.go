@@ -1,0 +1,116 @@
+package expander
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/lapack"
+	"gonum.org/v1/gonum/lapack/gonum"
+)
+
+// laplacian is L = D^(-1/2) (diag(W·1) − W) D^(-1/2), where D is the stake. A
+// link's weight W is the lesser of its two ends' stake per link, so no party's
+// links weigh more than it does, and L has eigenvalues from 0 to 2.
+type laplacian struct {
+	g       *Graph
+	perLink []float64
+	root    []float64 // √D: the eigenvector of 0
+	scratch []load
+}
+
+// load keeps together what a product reads of each peer.
+type load struct{ perLink, value float64 }
+
+func (g *Graph) newLaplacian() *laplacian {
+	l := &laplacian{g, make([]float64, g.Len()), make([]float64, g.Len()), make([]load, g.Len())}
+	for p, w := range g.weight {
+		share := float64(w) / float64(g.left)
+		l.perLink[p], l.root[p] = share/float64(max(g.Degree(p), 1)), math.Sqrt(share)
+	}
+	return l
+}
+
+func (l *laplacian) apply(dst, x []float64) {
+	for p, root := range l.root {
+		if root > 0 {
+			l.scratch[p] = load{l.perLink[p], x[p] / root}
+		}
+	}
+	for p, own := range l.scratch {
+		sum := 0.0
+		for _, q := range l.g.of(int32(p)) {
+			peer := l.scratch[q]
+			// Positive numbers are ordered as their bits are, and that takes no branch.
+			weight := math.Float64frombits(min(math.Float64bits(own.perLink), math.Float64bits(peer.perLink)))
+			sum += weight * (own.value - peer.value)
+		}
+		if dst[p] = 0; sum != 0 {
+			dst[p] = sum / l.root[p]
+		}
+	}
+}
+
+// lanczos reduces L, away from its eigenvector of 0, to a tridiagonal matrix. It
+// shows each basis vector to visit. The start is pseudo-random, and always the same.
+func (l *laplacian) lanczos(steps int, visit func(step int, basis []float64)) (diagonal, beside []float64) {
+	n := len(l.root)
+	previous, current, next := make([]float64, n), make([]float64, n), make([]float64, n)
+	random := rand.New(rand.NewPCG(1, 2))
+	for _, p := range l.g.alive() {
+		next[p] = random.NormFloat64()
+	}
+	for step := range steps {
+		floats.AddScaled(next, -floats.Dot(next, l.root), l.root)
+		norm := math.Sqrt(floats.Dot(next, next))
+		if norm < 1e-10 {
+			break
+		}
+		floats.Scale(1/norm, next)
+		previous, current, next = current, next, previous
+		visit(step, current)
+		l.apply(next, current)
+		if step > 0 {
+			beside = append(beside, norm)
+			floats.AddScaled(next, -norm, previous)
+		}
+		diagonal = append(diagonal, floats.Dot(next, current))
+		floats.AddScaled(next, -diagonal[step], current)
+	}
+	return diagonal, beside
+}
+
+// spectral returns a lower bound on the expansion of a graph of two parties or
+// more, and a score by which the parties on one side of a bad cut come first.
+func (g *Graph) spectral() (bound float64, score []float64) {
+	l := g.newLaplacian()
+	diagonal, beside := l.lanczos(lanczosSteps, func(int, []float64) {})
+
+	// The score needs less precision than the bound, and a second pass.
+	k := min(len(diagonal), lanczosSteps/4)
+	vectors := make([]float64, k*k)
+	var lapackImpl gonum.Implementation
+	lapackImpl.Dsteqr(lapack.EVTridiag, k, slices.Clone(diagonal[:k]), slices.Clone(beside[:k-1]), vectors, k, make([]float64, 2*k))
+	score = make([]float64, g.Len())
+	l.lanczos(k, func(step int, basis []float64) { floats.AddScaled(score, vectors[step*k], basis) })
+	for _, p := range g.alive() {
+		score[p] /= l.root[p]
+	}
+	if !lapackImpl.Dsterf(len(diagonal), diagonal, beside) {
+		return 0, score
+	}
+
+	// Lanczos overestimates the gap λ. By Kuczyński and Woźniakowski, "Estimating
+	// the Largest Eigenvalue by the Power and Lanczos Algorithms with a Random
+	// Start", it misses 2−λ by more than this fraction only with spectralDoubt.
+	miss := math.Pow(math.Log(1.648*math.Sqrt(float64(g.Len()))/spectralDoubt)/(2*lanczosSteps-1), 2)
+	gap := 2 - (2-diagonal[0])/(1-miss)
+	if gap <= 0 {
+		return 0, score
+	}
+	// Take f = 1 on a set of stake s ≤ 1/2, 1/2 on its boundary of stake γs, and 0
+	// elsewhere. Only links at the boundary see f change, so γs/4 ≥ λ·Var(f),
+	// which gives λγ²/2 + (1+λ)γ ≥ 2λ.
+	return (math.Hypot(1+gap, 2*gap) - (1 + gap)) / gap, score
+}

@@ -1,0 +1,146 @@
+package expander
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"runtime"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/stakemesh/stakemesh/overlay"
+	"github.com/stakemesh/stakemesh/stake"
+)
+
+// Study tries overlays on one distribution, against one attacker's budget. Its
+// trials run on all cores, and its results depend on Seed alone.
+type Study struct {
+	Stake   *stake.Distribution
+	Corrupt stake.Share
+	Trials  int // graphs drawn for each setting; 0 means 5
+	Seed    uint64
+	// Progress, if set, is called after each graph, from any goroutine.
+	Progress func()
+}
+
+// Outcome is how a setting did, as means over the trials.
+type Outcome struct {
+	MeanDegree float64 `json:"mean_degree"`
+	MaxDegree  int     `json:"max_degree"`    // a graph's largest degree
+	Evicted    float64 `json:"evicted_links"` // refused by full relays
+
+	// The stake that each attacker eclipsed.
+	Random       float64 `json:"eclipsed_random"`
+	LargestFirst float64 `json:"eclipsed_largest_first"`
+	Greedy       float64 `json:"eclipsed_greedy"`
+	// Targeted takes the best of all attackers on each graph, [Siege] included,
+	// and Worst is the most that they eclipsed on any one graph. Both only bound
+	// from below what an attacker can do.
+	Targeted float64 `json:"eclipsed_targeted"`
+	Worst    float64 `json:"eclipsed_worst"`
+	// RandomParties is the share of the honest parties, counted by head, that
+	// random corruption eclipsed. Small parties weigh nothing in the other figures.
+	RandomParties float64 `json:"parties_eclipsed_random"`
+}
+
+// trial is one graph, with the best attack on it.
+type trial struct {
+	Outcome
+	graph   *Graph
+	corrupt []int
+}
+
+// Try draws graphs with the given parameters, and attacks them.
+func (s Study) Try(ctx context.Context, params overlay.Params) (Outcome, error) {
+	t, err := s.try(ctx, params, math.Inf(1))
+	return t.Outcome, err
+}
+
+// try returns the mean outcome and the first graph. It stops with [ErrGoal] as
+// soon as an attack eclipses more than limit.
+func (s Study) try(ctx context.Context, params overlay.Params, limit float64) (trial, error) {
+	if s.Stake == nil || s.Trials < 0 || s.Trials > maxTrials {
+		return trial{}, fmt.Errorf("%w: a study needs a distribution and 1 to %d trials", ErrInvalid, maxTrials)
+	}
+	trials := make([]trial, cmp.Or(s.Trials, 5))
+	group, groupCtx := errgroup.WithContext(ctx)
+	// All graphs in memory together stay near the size allowed to one.
+	group.SetLimit(min(runtime.GOMAXPROCS(0), int(maxTickets/max(liveTickets(s.Stake, params), 1))+1))
+	for i := range trials {
+		group.Go(func() (err error) {
+			trials[i], err = s.attack(groupCtx, params, rand.New(rand.NewPCG(s.Seed, uint64(i))), limit)
+			if i > 0 {
+				trials[i].graph, trials[i].corrupt = nil, nil
+			}
+			return err
+		})
+	}
+	if err := group.Wait(); err != nil {
+		return trial{}, cmp.Or(ctx.Err(), err)
+	}
+
+	mean := func(of func(trial) float64) (sum float64) {
+		for _, t := range trials {
+			sum += of(t)
+		}
+		return sum / float64(len(trials))
+	}
+	all := trial{graph: trials[0].graph, corrupt: trials[0].corrupt, Outcome: Outcome{
+		MeanDegree:    mean(func(t trial) float64 { return t.MeanDegree }),
+		MaxDegree:     int(math.Round(mean(func(t trial) float64 { return float64(t.MaxDegree) }))),
+		Evicted:       mean(func(t trial) float64 { return t.Evicted }),
+		Random:        mean(func(t trial) float64 { return t.Random }),
+		LargestFirst:  mean(func(t trial) float64 { return t.LargestFirst }),
+		Greedy:        mean(func(t trial) float64 { return t.Greedy }),
+		Targeted:      mean(func(t trial) float64 { return t.Targeted }),
+		RandomParties: mean(func(t trial) float64 { return t.RandomParties }),
+	}}
+	for _, t := range trials {
+		all.Worst = max(all.Worst, t.Targeted)
+	}
+	return all, nil
+}
+
+// attack runs one trial.
+func (s Study) attack(ctx context.Context, params overlay.Params, seeds *rand.Rand, limit float64) (trial, error) {
+	if err := ctx.Err(); err != nil {
+		return trial{}, err
+	}
+	if s.Progress != nil {
+		defer s.Progress()
+	}
+	g, err := Sample(s.Stake, params, seeds.Uint64())
+	if err != nil {
+		return trial{}, err
+	}
+	t := trial{graph: g.Graph, Outcome: Outcome{Evicted: float64(g.Evicted), Targeted: -1}}
+	t.MeanDegree, t.MaxDegree = g.Degrees()
+	score := func(corrupt []int) (share, parties float64) {
+		eclipsed := g.Eclipsed(corrupt)
+		if share = g.Share(eclipsed); share > t.Targeted {
+			t.Targeted, t.corrupt = share, corrupt
+		}
+		return share, float64(len(eclipsed)) / float64(max(g.Len()-len(corrupt), 1))
+	}
+	verdict := func() error {
+		if t.Targeted > limit {
+			return ErrGoal
+		}
+		return ctx.Err()
+	}
+
+	t.Greedy, _ = score(Greedy(g.Graph, s.Corrupt, 0))
+	t.LargestFirst, _ = score(LargestFirst(g.Graph, s.Corrupt, 0))
+	for range randomDraws {
+		if err := verdict(); err != nil {
+			return trial{}, err
+		}
+		share, parties := score(Random(g.Graph, s.Corrupt, seeds.Uint64()))
+		t.Random += share / randomDraws
+		t.RandomParties += parties / randomDraws
+	}
+	score(g.siege(s.Corrupt, seeds.Uint64(), t.corrupt))
+	return t, verdict()
+}
