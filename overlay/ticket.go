@@ -110,14 +110,14 @@ type ticketMessage struct {
 	Owner  []byte
 	Stamp  clock.Slot
 	Number uint32
-	Seed   [32]byte
-	Output [64]byte
+	Seed   []byte
+	Output []byte
 	Proof  []byte
 }
 
 // Encode returns the payload of a [KindTicket] message.
 func (t Ticket) Encode() []byte {
-	return wire.Encode(ticketMessage{Owner: []byte(t.Owner), Stamp: t.Stamp, Number: t.Number, Seed: t.Seed, Output: t.Output, Proof: t.Proof})
+	return wire.Encode(ticketMessage{Owner: []byte(t.Owner), Stamp: t.Stamp, Number: t.Number, Seed: t.Seed[:], Output: t.Output[:], Proof: t.Proof})
 }
 
 // DecodeTicket reads what [Ticket.Encode] writes, or fails with [ErrMalformed].
@@ -126,8 +126,8 @@ func DecodeTicket(payload []byte) (Ticket, error) {
 	if err != nil {
 		return Ticket{}, fmt.Errorf("%w: %w", ErrMalformed, err)
 	}
-	if len(m.Owner) > stake.MaxIDSize || len(m.Proof) > fvrf.MaxProofSize {
-		return Ticket{}, fmt.Errorf("%w: its owner or its proof is too long", ErrMalformed)
+	if len(m.Owner) > stake.MaxIDSize || len(m.Proof) > fvrf.MaxProofSize || len(m.Seed) != len(stake.Seed{}) || len(m.Output) != len(fvrf.Output{}) {
+		return Ticket{}, fmt.Errorf("%w: a field has the wrong size", ErrMalformed)
 	}
-	return Ticket{Owner: stake.PartyID(m.Owner), Stamp: m.Stamp, Number: m.Number, Seed: m.Seed, Output: m.Output, Proof: m.Proof}, nil
+	return Ticket{Owner: stake.PartyID(m.Owner), Stamp: m.Stamp, Number: m.Number, Seed: stake.Seed(m.Seed), Output: fvrf.Output(m.Output), Proof: m.Proof}, nil
 }
