@@ -91,6 +91,10 @@ func (n *Node) canForge(slot clock.Slot) error {
 	if slot <= tip.header.Slot {
 		return fmt.Errorf("the chain has a block of slot %d already", tip.header.Slot)
 	}
+	// Blocks on a stale chain could grow into a fork that the node cannot leave.
+	if n.guessing(slot) && slot < n.movedAt+min(n.params.EpochLength/3, catchUpPatience) {
+		return fmt.Errorf("the chain ends in slot %d, and the node waits to catch up", tip.header.Slot)
+	}
 	_, _, err := n.keys.signerFor(tip.Epoch(slot), slot)
 	return err
 }

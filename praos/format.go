@@ -19,8 +19,10 @@ func fileKind(kind string) string { return "stakemesh " + kind + " v" }
 
 func fileTitle(kind string) []byte { return fmt.Appendf(nil, "%s%d\n", fileKind(kind), formatVersion) }
 
-func encodeFile[T any](kind string, content T) []byte {
-	data := append(fileTitle(kind), wire.Encode(content)...)
+func encodeFile[T any](kind string, content T) []byte { return sealFile(kind, wire.Encode(content)) }
+
+func sealFile(kind string, content []byte) []byte {
+	data := append(fileTitle(kind), content...)
 	sum := sha256.Sum256(data)
 	return append(data, sum[:]...)
 }

@@ -50,12 +50,12 @@ func (n *Node) checkKeys(e *Epoch, now clock.Slot) error {
 	p, _ := e.Party(n.keys.Party)
 	if n.params.EpochLength != 0 {
 		next := n.window.tip().epoch(e.number + 1)
-		if p2, stays := next.Party(p.ID); stays {
-			if err := n.holdsKeys(next, p2); err != nil {
+		if renewed, stays := next.Party(p.ID); stays {
+			if err := n.holdsKeys(next, renewed); err != nil {
 				return err
 			}
 			if next.First() <= n.expiry(p) && n.canSign(next, next.First()) == nil {
-				p = p2 // it takes over in time
+				p = renewed // it takes over in time
 			}
 		}
 	}

@@ -32,9 +32,10 @@ func (p Params) seedDue(epoch uint64) clock.Slot {
 	return p.seedEnd(epoch) + (p.firstSlot(epoch+1)-p.seedEnd(epoch))/2
 }
 
+// setUp gives Setup the genesis index, which is the same for every party however
+// late it starts, and then those in use.
 func (n *Node) setUp(now clock.Slot) error {
-	first, _ := n.wanted(now)
-	e := n.window.tip().epoch(first)
+	e := n.network.origin.epoch(0)
 	if err := n.sync.Setup(e.Index(), n.window.tip().Chain(), n.wake); err != nil {
 		return err
 	}
@@ -77,11 +78,17 @@ func (n *Node) chainChanged(now clock.Slot) {
 	if n.params.EpochLength == 0 {
 		return
 	}
-	// A chain that ends before the present seed was fixed gives only a guess at
-	// it, and another with each step of catching up.
-	if epoch := n.params.EpochOf(now); epoch > 0 && n.window.tip().header.Slot < n.params.seedEnd(epoch-1) {
+	if n.guessing(now) { // each step of catching up would give another guess
 		n.indexesDue = now + catchUpQuiet
 		return
 	}
 	n.giveIndexes(now)
+}
+
+// guessing reports whether the node's chain ends before the seed of a slot's
+// epoch was fixed. Either the whole network stood still, or the node is behind
+// and has the wrong index.
+func (n *Node) guessing(slot clock.Slot) bool {
+	epoch := n.params.EpochOf(slot)
+	return epoch > 0 && n.window.tip().header.Slot < n.params.seedEnd(epoch-1)
 }

@@ -42,6 +42,10 @@ const (
 	// adopted nothing before it gives Fsync another guess at the present index.
 	// Each guess costs the node its links.
 	catchUpQuiet = 3
+	// catchUpPatience is for how many slots, but at most a third of an epoch, such
+	// a node waits for a better chain before it takes the network to have stalled,
+	// and makes blocks again.
+	catchUpPatience = 60
 	// expiryWarningShare: health warns in the last 1/8 of a signing key's life, or
 	// expiryWarningEpochs before its end if that is sooner. A renewal takes two.
 	expiryWarningShare  = 8

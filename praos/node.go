@@ -25,10 +25,11 @@ type Node struct {
 	ticker  clock.Timer
 	closed  atomic.Bool // jobs read it, to end early
 
-	window window // C_local
-	busy   bool   // a job is out
-	news   bool   // Fetch may have a chain that is not yet judged
-	retry  bool   // Fetch has a chain that a later slot may make valid
+	window  window     // C_local
+	busy    bool       // a job is out
+	news    bool       // Fetch may have a chain that is not yet judged
+	retry   bool       // Fetch has a chain that a later slot may make valid
+	movedAt clock.Slot // when the node started, or last changed its chain
 	producer
 	indexes
 
@@ -84,6 +85,7 @@ func (n *Node) Start(sync fsync.Sync) error {
 	}
 	n.sync = sync
 	now := clock.Current(n.cfg.Clock)
+	n.movedAt = now
 	if err := n.setUp(now); err != nil {
 		n.Close()
 		return fmt.Errorf("set up Fsync: %w", err)
@@ -176,7 +178,7 @@ func (n *Node) commit(w window) error {
 	if err := n.cfg.Store.SetTip(w.tip().header.ID); err != nil {
 		return fmt.Errorf("store the chain %s: %w", w.tip().Chain(), err)
 	}
-	if w.final().header.Height >= n.snapshotAt+snapshotInterval {
+	if n.snapshotDue(w) {
 		return n.snapshot(w.final())
 	}
 	return nil
@@ -190,6 +192,7 @@ func (n *Node) setWindow(w window) {
 // switchTo is "Chain synchronization", for a chain that the store already names.
 func (n *Node) switchTo(w window, change Change) {
 	now := clock.Current(n.cfg.Clock)
+	n.movedAt = now
 	n.setWindow(w)
 	n.sync.SetChain(w.tip().Chain())
 	n.chainChanged(now)

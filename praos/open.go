@@ -99,7 +99,8 @@ func (n *Node) restore() (window, error) {
 			return nil, fmt.Errorf("check the store's chain from %s: %w", base.Chain(), err)
 		}
 	}
-	if base.header.Height > n.snapshotAt { // the checkpoint binds from now on, given or not
+	// A checkpoint binds from now on, given or not, and a long replay is not repeated.
+	if base.header.Height > n.snapshotAt || n.snapshotDue(w) {
 		return w, n.snapshot(w.final())
 	}
 	return w, nil
@@ -154,6 +155,10 @@ func (n *Node) plant(c *Checkpoint) (window, error) {
 	}
 	n.snapshotAt = c.state.header.Height
 	return window{c.state}, nil
+}
+
+func (n *Node) snapshotDue(w window) bool {
+	return w.final().header.Height >= n.snapshotAt+snapshotInterval
 }
 
 // snapshot saves a final state as the one from which a restart goes on.

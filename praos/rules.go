@@ -2,6 +2,7 @@ package praos
 
 import (
 	"fmt"
+	"sort"
 	"sync/atomic"
 
 	"github.com/stakemesh/stakemesh/chain"
@@ -72,7 +73,9 @@ func (r *rules) epochOf(h *header) (*Epoch, error) {
 	if e, ok := r.views.Get(h.View); ok && e.number == number {
 		return e, nil
 	}
-	for _, s := range []*State{w.tip(), w.final()} {
+	// The node's own chain knows the epoch from its blocks on either side of its start.
+	at := sort.Search(len(w), func(i int) bool { return w[i].schedule.current().number >= number })
+	for _, s := range w[max(at-1, 0):min(at+1, len(w))] {
 		// Any later epoch would cost a snapshot of the ledger, and be a guess.
 		if number <= s.schedule.current().number+1 {
 			if e := s.epoch(number); e != nil && e.id == h.View {
@@ -85,8 +88,8 @@ func (r *rules) epochOf(h *header) (*Epoch, error) {
 
 // CheckBody leaves the body's meaning to the ledger, which needs its ancestors.
 func (r *rules) CheckBody(h *chain.Header, body []byte) error {
-	// The network layer has checked the root, if it is one that names stripes.
-	if len(body) != h.BodySize || (h.BodyRoot == chain.ID{} || h.BodySize == 0) && !holds(h, body) {
+	// The network layer checks the root, unless it is zero, which no body has.
+	if len(body) != h.BodySize || h.BodyRoot == (chain.ID{}) {
 		return chain.ErrWrongBody
 	}
 	return r.network.checkSize(len(body))
