@@ -69,6 +69,8 @@ func newRootCommand() *cobra.Command {
 	})
 	root.AddCommand(
 		// Simulate and test.
+		newSimCommand(),
+		newConformCommand(),
 
 		// Tune.
 		newStakeCommand(),

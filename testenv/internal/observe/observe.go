@@ -47,7 +47,7 @@ type party struct {
 	lastEclipsed clock.Slot
 	tip          *node
 	history      []change      // every chain that it has set, oldest first
-	knows        chain.Chain   // the best of this round's Fetch and the chain it held then
+	knows        chain.Chain   // the best endorsed chain that it held or fetched as this round began
 	declined     []chain.Chain // fetched, and still better than its own
 }
 
@@ -89,7 +89,7 @@ func (o *Observer) Fetched(party int, chains []chain.Chain) {
 	p := &o.parties[party]
 	p.knows = o.Chain(party)
 	for _, c := range chains {
-		if o.cfg.Prefer.Better(c, p.knows) {
+		if o.cfg.Prefer.Better(c, p.knows) && o.endorsed(c) {
 			p.knows = c
 		}
 		if !slices.ContainsFunc(p.declined, func(d chain.Chain) bool { return d.ID() == c.ID() }) {
@@ -164,11 +164,17 @@ func (o *Observer) inCore(p *party, delta clock.Slot) bool {
 	return !p.corrupt && o.round-p.lastEclipsed > delta
 }
 
+// endorsed is Definition 3.3: an honest party has set the chain.
+func (o *Observer) endorsed(c chain.Chain) bool {
+	n := o.tree.nodes[c.ID()]
+	return n != nil && n.endorsed
+}
+
 func (o *Observer) checkImproving(party int) {
 	p, own := &o.parties[party], o.Chain(party)
 	p.declined = slices.DeleteFunc(p.declined, func(c chain.Chain) bool { return !o.cfg.Prefer.Better(c, own) })
 	for _, c := range p.declined {
-		if n := o.tree.nodes[c.ID()]; n != nil && n.endorsed && o.lapse == nil {
+		if o.lapse == nil && o.endorsed(c) {
 			o.lapse = &Lapse{Round: o.round, Party: party, Held: own, Left: c}
 		}
 	}

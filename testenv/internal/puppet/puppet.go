@@ -27,12 +27,16 @@ type Face struct {
 
 // Endpoint is an honest [bilateral.Endpoint] until it is seized.
 type Endpoint struct {
-	honest  bilateral.Endpoint
-	prefer  chain.Order
-	newFace func() (Face, error) // set once seized
+	honest bilateral.Endpoint
+	prefer chain.Order
+	setUp  bool        // it has been given its first chain
+	links  []*instance // the open ones
 
-	links []*instance // the open ones
-	faces map[stake.RelayKey]*face
+	// These are set once it is seized.
+	newFace func() (Face, error)
+	fail    func(error)
+	faces   map[stake.RelayKey]*face
+	public  chain.Chain // shown to every peer
 }
 
 type face struct {
@@ -45,9 +49,10 @@ func Wrap(honest bilateral.Endpoint, prefer chain.Order) *Endpoint {
 	return &Endpoint{honest: honest, prefer: prefer}
 }
 
-// Seize stops the honest endpoint. The links stay up, and fall silent.
-func (e *Endpoint) Seize(newFace func() (Face, error)) {
-	e.newFace, e.faces = newFace, map[stake.RelayKey]*face{}
+// Seize stops the honest endpoint. The links stay up, and fall silent. An error
+// in making or using a face goes to fail.
+func (e *Endpoint) Seize(newFace func() (Face, error), fail func(error)) {
+	e.newFace, e.fail, e.faces = newFace, fail, map[stake.RelayKey]*face{}
 	for _, in := range e.links {
 		in.inner.Close()
 		in.inner, in.stale = nil, true
@@ -56,48 +61,58 @@ func (e *Endpoint) Seize(newFace func() (Face, error)) {
 
 // Show sets a chain towards one peer, now or whenever there is a link to it. As
 // in Fbilateral, it must be preferred to the last one shown, or nothing happens.
-func (e *Endpoint) Show(peer stake.RelayKey, c chain.Chain) error {
+func (e *Endpoint) Show(peer stake.RelayKey, c chain.Chain) {
 	f, known := e.faces[peer]
 	if !known {
 		fresh, err := e.newFace()
 		if err != nil {
-			return err
+			e.fail(err)
+			return
 		}
 		f = &face{Face: fresh}
-		e.faces[peer] = f
 	}
 	if !e.prefer.Better(c, f.shown) {
-		return nil
+		return
 	}
 	if err := f.Store.SetTip(c.ID()); err != nil {
-		return err
+		e.fail(err)
+		return
 	}
-	f.shown = c
+	e.faces[peer], f.shown = f, c
 	f.Endpoint.SetChain(c)
 	if known {
-		return nil
+		return
 	}
 	for _, in := range e.links {
 		if in.link.Peer() == peer {
 			in.speak(f)
 		}
 	}
-	return nil
 }
 
 // Specs implements [bilateral.Endpoint].
 func (e *Endpoint) Specs() []fnet.Spec { return e.honest.Specs() }
 
-// SetChain implements [bilateral.Endpoint].
+// SetChain implements [bilateral.Endpoint]. A seized endpoint shows the chain to
+// every peer, unless it is only the one with which the party sets up.
 func (e *Endpoint) SetChain(c chain.Chain) {
 	if e.newFace == nil {
 		e.honest.SetChain(c)
+	} else if e.setUp {
+		e.public = c
+		for _, in := range e.links {
+			e.Show(in.link.Peer(), c)
+		}
 	}
+	e.setUp = true
 }
 
 // Open implements [bilateral.Endpoint].
 func (e *Endpoint) Open(link overlay.Link, wake func()) bilateral.Instance {
 	in := &instance{owner: e, link: link, position: len(e.links)}
+	if !e.public.IsZero() {
+		e.Show(link.Peer(), e.public)
+	}
 	e.links = append(e.links, in)
 	if e.newFace == nil {
 		in.inner = e.honest.Open(link, wake)

@@ -1,0 +1,140 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/stakemesh/stakemesh/clock"
+	"github.com/stakemesh/stakemesh/stake"
+	"github.com/stakemesh/stakemesh/testenv"
+	"github.com/stakemesh/stakemesh/testenv/adversary"
+)
+
+// An option is one of the values that a flag can name.
+type option[T any] struct {
+	name  string
+	value T
+}
+
+// choose returns the option that a flag names, or every one if it gives the word for all.
+func choose[T any](flag, name, all string, options ...option[T]) ([]option[T], error) {
+	if name == all && all != "" {
+		return options, nil
+	}
+	var names []string
+	for i, o := range options {
+		if o.name == name {
+			return options[i : i+1], nil
+		}
+		names = append(names, o.name)
+	}
+	if all != "" {
+		names = append(names, all)
+	}
+	return nil, fmt.Errorf("--%s is %q: want one of %s", flag, name, strings.Join(names, ", "))
+}
+
+// adversaries returns the choices of --adversary, with none first.
+func adversaries() []option[testenv.Adversary] {
+	return []option[testenv.Adversary]{
+		{"none", testenv.Adversary{}},
+		{"silent", adversary.Silent()},
+		{"delay", adversary.Delay()},
+		{"eclipse", adversary.Eclipse()},
+		{"equivocate", adversary.Equivocate()},
+		{"private-chain", adversary.PrivateChain()},
+		{"flood", adversary.Flood()},
+	}
+}
+
+const adversaryNames = "none, silent, delay, eclipse, equivocate, private-chain"
+
+// idealOrReal returns the choices for a part: whether it is the real one.
+func idealOrReal() []option[bool] { return []option[bool]{{"ideal", false}, {"real", true}} }
+
+// worldFlags are the flags that sim and conform share.
+type worldFlags struct {
+	stake   stakeFlags
+	overlay overlayFlags
+	asJSON  bool
+
+	seed                                 uint64
+	corrupt, activeSlots, eclipseBudget  stake.Share
+	slots, epoch                         int64
+	linkDelay, deltaSync, corruptionWait int64
+	finalDepth, hops                     int
+	crossing                             string
+}
+
+// register adds the flags. The defaults of --slots and --active-slots are what f holds.
+func (f *worldFlags) register(cmd *cobra.Command, refresh clock.Slot) {
+	f.stake.register(cmd)
+	f.overlay.register(cmd, refresh)
+	addSeedFlag(cmd, &f.seed)
+	addJSONFlag(cmd, &f.asJSON)
+	f.corrupt, f.eclipseBudget = stake.Fraction(3, 10), stake.Fraction(1, 20)
+	addShareFlag(cmd, &f.corrupt, "corrupt", "the stake that an adversary may corrupt")
+	addShareFlag(cmd, &f.activeSlots, "active-slots", "f: the share of slots that have a leader")
+	addShareFlag(cmd, &f.eclipseBudget, "eclipse-budget", "λ: the honest stake that Fsync lets be eclipsed within r slots")
+	flags := cmd.Flags()
+	flags.Int64Var(&f.slots, "slots", f.slots, "the length of a run")
+	flags.IntVar(&f.finalDepth, "final-depth", 20, "k: the blocks after which a block is final")
+	flags.Int64Var(&f.epoch, "epoch", 0, "the `slots` of an epoch, after which stake has moved (default: static stake)")
+	flags.StringVar(&f.crossing, "crossing", "b", "the `way` to cross an epoch: a (a new Fsync for each) or b (one overlay)")
+	flags.Int64Var(&f.linkDelay, "link-delay", 1, "δ_sync: the most `slots` that one hop takes")
+	flags.IntVar(&f.hops, "hops", 0, "ℓ: a party is eclipsed unless it reaches half the honest stake in so many hops (default: measured)")
+	flags.Int64Var(&f.deltaSync, "delta-sync", 0, "Δ_sync: the `slots` in which Fsync delivers (default 2ℓ·δ_sync)")
+	flags.Int64Var(&f.corruptionWait, "corruption-delay", 0, "ξ_corr: the `slots` that corrupting a party takes; 0 is at once (default Δ_sync)")
+}
+
+// config returns a world's configuration, but for its environment, adversary and parts.
+func (f *worldFlags) config(cmd *cobra.Command) (testenv.Config, error) {
+	if err := f.check(cmd); err != nil {
+		return testenv.Config{}, err
+	}
+	crossing, err := choose("crossing", f.crossing, "", option[bool]{"a", true}, option[bool]{"b", false})
+	if err != nil {
+		return testenv.Config{}, err
+	}
+	cfg := testenv.Config{
+		Seed: f.seed, Corrupt: f.corrupt, FinalDepth: f.finalDepth, Epoch: clock.Slot(f.epoch), Handover: crossing[0].value,
+		LinkDelay: clock.Slot(f.linkDelay), Hops: f.hops, DeltaSync: clock.Slot(f.deltaSync),
+		CorruptionDelay: clock.Slot(f.corruptionWait), EclipseBudget: f.eclipseBudget,
+	}
+	if f.corruptionWait == 0 && cmd.Flags().Changed("corruption-delay") {
+		cfg.CorruptionDelay = testenv.Instant
+	}
+	if f.eclipseBudget.IsZero() { // less than any party holds; zero itself would mean the default
+		cfg.EclipseBudget = stake.Fraction(1, 1<<64-1)
+	}
+	if cfg.Stake, err = f.stake.load(cmd); err != nil {
+		return cfg, err
+	}
+	cfg.Overlay, err = f.overlay.params(cmd, cfg.Stake.Len())
+	return cfg, err
+}
+
+// check refuses the zeros that the library would take for defaults.
+func (f *worldFlags) check(cmd *cobra.Command) error {
+	for _, flag := range []struct {
+		name         string
+		value, least int64
+	}{
+		{"slots", f.slots, 1}, {"final-depth", int64(f.finalDepth), 1}, {"link-delay", f.linkDelay, 1}, {"hops", int64(f.hops), 1},
+		{"delta-sync", f.deltaSync, 1}, {"epoch", f.epoch, 0}, {"corruption-delay", f.corruptionWait, 0},
+	} {
+		if cmd.Flags().Changed(flag.name) && flag.value < flag.least {
+			return fmt.Errorf("--%s is %d: want at least %d", flag.name, flag.value, flag.least)
+		}
+	}
+	if f.activeSlots.IsZero() {
+		return errors.New("--active-slots must be above 0")
+	}
+	if f.epoch == 0 && cmd.Flags().Changed("crossing") {
+		return errors.New("--crossing needs --epoch")
+	}
+	return nil
+}

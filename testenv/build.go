@@ -1,0 +1,206 @@
+package testenv
+
+// This file puts a world together.
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+
+	"github.com/stakemesh/stakemesh/bilateral"
+	"github.com/stakemesh/stakemesh/bilateral/chainsync"
+	"github.com/stakemesh/stakemesh/chain"
+	"github.com/stakemesh/stakemesh/clock"
+	"github.com/stakemesh/stakemesh/fnet"
+	"github.com/stakemesh/stakemesh/fsync"
+	"github.com/stakemesh/stakemesh/fvrf"
+	"github.com/stakemesh/stakemesh/overlay"
+	"github.com/stakemesh/stakemesh/stake"
+	"github.com/stakemesh/stakemesh/testenv/internal/dust"
+	"github.com/stakemesh/stakemesh/testenv/internal/network"
+	"github.com/stakemesh/stakemesh/testenv/internal/observe"
+)
+
+// New returns a world that has set up, and stands before round 0.
+func New(cfg Config) (*World, error) {
+	mode := network.Real
+	if cfg.Ideal {
+		mode = network.Ideal
+	}
+	return build(cfg, mode)
+}
+
+func build(cfg Config, mode network.Mode) (*World, error) {
+	cfg, err := cfg.Complete()
+	if err != nil {
+		return nil, err
+	}
+	if cfg.VRF == nil {
+		cfg.VRF = fvrf.NewIdeal(cfg.Seed)
+	}
+	registered, err := dust.Add(cfg.Stake, cfg.Adversary.Dust, cfg.Corrupt)
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrConfig, err)
+	}
+	cfg.Stake, cfg.Overlay.MinRegistration = registered.Stake, cfg.Overlay.MinRegistration*registered.Scale
+	w := &World{cfg: cfg, clock: clock.NewVirtual(clock.VirtualConfig{Seed: cfg.Seed, SlotLength: slotLength, Start: -cfg.initDelay()})}
+	w.checkpoints = checkpoints{world: w, ballots: map[clock.Slot]*ballot{}}
+	if err := w.begin(mode); err != nil {
+		return nil, err
+	}
+	if w.network, err = network.New(w.networkConfig(mode)); err != nil {
+		return nil, err
+	}
+
+	n := cfg.Stake.Len()
+	w.control = &Control{world: w, random: w.clock.Rand("adversary"), taken: make([]bool, n), doomed: make([]bool, n)}
+	for _, party := range registered.Dust {
+		w.control.seize(party)
+	}
+	for _, start := range []func(*Control){cfg.Adversary.Start, w.consensus.Collude} {
+		if start != nil {
+			start(w.control)
+		}
+	}
+	if w.fail(w.start()); w.err != nil {
+		return nil, w.err
+	}
+	return w, nil
+}
+
+// begin gives each party a relay, a key, a store and a node.
+func (w *World) begin(mode network.Mode) (err error) {
+	cfg, random := w.cfg, w.clock.Rand("keys")
+	names := fnet.NewIdeal(w.clock, fnet.IdealConfig{})
+	for position := range cfg.Stake.Len() {
+		holder, key := cfg.Stake.Holder(position), cfg.VRF.NewKey(secret(random))
+		w.keys = append(w.keys, key)
+		w.directory = append(w.directory, stake.Party{
+			ID: holder.ID, Stake: holder.Stake, Relays: []stake.Relay{names.GetRelay(holder.ID)}, VRFKey: key.Public(),
+		})
+	}
+	w.consensus, err = cfg.Environment.Begin(Stage{
+		Clock: w.clock, Parties: slices.Clone(w.directory), VRF: cfg.VRF, Overlay: cfg.Overlay,
+		FinalDepth: cfg.FinalDepth, Epoch: cfg.Epoch, Fail: w.fail,
+	})
+	if err != nil {
+		return err
+	}
+	if w.consensus.Genesis.Header == nil || w.consensus.Index == nil || w.consensus.Open == nil {
+		return fmt.Errorf("%w: a Consensus needs a Genesis, an Index and an Open", ErrConfig)
+	}
+	if err := w.checkIndex(w.consensus.Index); err != nil {
+		return err
+	}
+	w.observer = observe.New(observe.Config{
+		Parties: len(w.keys), Genesis: w.consensus.Genesis, FinalDepth: uint64(cfg.FinalDepth), DeltaSync: cfg.DeltaSync,
+		Prefer: func(a, b chain.Chain) bool { return w.prefer(a, b) },
+	})
+	for position := range w.keys {
+		store := w.observer.Blocks().Share() // ideal parts hand over chains by name
+		if cfg.Bilateral != nil && mode != network.Ideal {
+			store = chain.NewMemory()
+		}
+		if err := store.SetRoot(w.consensus.Genesis); err != nil {
+			return err
+		}
+		node, err := w.consensus.Open(position, store)
+		if err != nil {
+			return err
+		}
+		w.parties = append(w.parties, party{world: w, position: position, store: store, node: node})
+	}
+	w.prefer = w.parties[0].node.Rules().Prefer
+	return nil
+}
+
+// checkIndex makes sure that positions mean the same in every index.
+func (w *World) checkIndex(index *stake.Index) error {
+	if index.Len() != len(w.directory) {
+		return fmt.Errorf("%w: an index has %d parties, and the world %d", fsync.ErrInvalidSetup, index.Len(), len(w.directory))
+	}
+	for position, want := range w.directory {
+		if got := index.Party(position); got.ID != want.ID || !bytes.Equal(got.VRFKey, want.VRFKey) || !slices.Equal(got.Relays, want.Relays) {
+			return fmt.Errorf("%w: an index does not list party %q as the stage does", fsync.ErrInvalidSetup, want.ID)
+		}
+	}
+	return nil
+}
+
+func (w *World) networkConfig(mode network.Mode) network.Config {
+	cfg := w.cfg
+	n := network.Config{
+		Mode: mode, Clock: w.clock, Index: w.consensus.Index, Keys: w.keys, Genesis: w.consensus.Genesis, Blocks: w.observer.Blocks(),
+		Overlay: cfg.Overlay, NetDelay: cfg.netDelay(), Hops: cfg.Hops, Handover: cfg.Handover,
+		Link: bilateral.IdealConfig{InitDelay: cfg.linkInit(), SyncDelay: cfg.LinkDelay, Prefer: w.prefer},
+		Fsync: fsync.IdealConfig{
+			InitDelay: cfg.initDelay(), SyncDelay: cfg.DeltaSync, EclipseDelay: cfg.DeltaSync, Lookback: max(cfg.Overlay.Refresh, cfg.DeltaSync),
+			EclipseBudget: cfg.EclipseBudget, Prefer: w.prefer, Blocks: w.observer.Blocks(), EndorsedOnly: true,
+		},
+		Protocol: w.protocol, Fail: w.fail,
+		OnAdded: func(int, chain.Chain, int) {}, OnOverspent: func(int, error) {},
+	}
+	if cfg.Bilateral != nil {
+		n.Bilateral = w.bilateral
+	}
+	if mode == network.Simulated {
+		n.OnAdded, n.OnOverspent = w.onAdded, w.onOverspent
+	}
+	if mode == network.Ideal && cfg.Adversary.Start == nil {
+		n.Hops = 0 // there is no one to ask for an eclipse
+	}
+	return n
+}
+
+func (w *World) parts(position int, use string) Parts {
+	p, id := &w.parties[position], w.directory[position].ID
+	return Parts{Party: id, Clock: w.clock, Rand: w.clock.Rand(use + string(id)), Rules: p.node.Rules(), Store: p.store, FinalDepth: w.cfg.FinalDepth}
+}
+
+func (w *World) protocol(party int, start clock.Slot, net fnet.Endpoint, b bilateral.Endpoint) (fsync.Sync, error) {
+	parts := w.parts(party, "overlay/")
+	parts.Bilateral, parts.Overlay = b, w.cfg.overlayConfig(start, net)
+	parts.Overlay.Clock, parts.Overlay.Rand, parts.Overlay.Keys = w.clock, parts.Rand, []fvrf.SecretKey{w.keys[party]}
+	parts.Overlay.OnRefuse = func(stake.RelayKey, overlay.Refusal) {
+		if w.Honest(party) {
+			w.refused++
+		}
+	}
+	return w.cfg.Protocol(parts)
+}
+
+func (w *World) bilateral(party int, face chain.Store) (bilateral.Endpoint, error) {
+	parts := w.parts(party, "bilateral/")
+	if face != nil { // the adversary keeps to no rules
+		parts.Store, parts.Rules, parts.FinalDepth = face, lenient{parts.Rules}, max(parts.FinalDepth, chainsync.DefaultDepth)
+	}
+	return w.cfg.Bilateral(parts)
+}
+
+type lenient struct{ chain.Rules }
+
+func (lenient) CheckHeader(*chain.Header) error       { return nil }
+func (lenient) CheckBody(*chain.Header, []byte) error { return nil }
+
+// start sets every party up, and runs the Δ_init slots before round 0.
+func (w *World) start() error {
+	if err := w.network.Setup(); err != nil {
+		return err
+	}
+	for i := range w.parties {
+		if p := &w.parties[i]; !p.corrupt {
+			if err := p.node.Start(p); err != nil {
+				return err
+			}
+		}
+	}
+	w.started = true
+	for _, f := range w.deferred {
+		f()
+	}
+	for slot := clock.Current(w.clock); slot < 0; slot++ {
+		w.clock.RunUntil(clock.Start(w.clock, slot) + 1)
+		w.network.EndRound(w.control.doomed)
+	}
+	return nil
+}

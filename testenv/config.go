@@ -1,0 +1,197 @@
+package testenv
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"time"
+
+	"github.com/stakemesh/stakemesh/bilateral"
+	"github.com/stakemesh/stakemesh/bilateral/chainsync"
+	"github.com/stakemesh/stakemesh/chain"
+	"github.com/stakemesh/stakemesh/clock"
+	"github.com/stakemesh/stakemesh/fnet"
+	"github.com/stakemesh/stakemesh/fsync"
+	"github.com/stakemesh/stakemesh/fvrf"
+	"github.com/stakemesh/stakemesh/overlay"
+	"github.com/stakemesh/stakemesh/stake"
+	"github.com/stakemesh/stakemesh/testenv/internal/topology"
+)
+
+// ErrConfig is wrapped by every refusal of a [Config].
+var ErrConfig = errors.New("invalid world")
+
+// Instant, as [Config.CorruptionDelay], lets corruption take effect at once.
+const Instant clock.Slot = -1
+
+// Config describes a world. Its zero value is Praos over πsync, among 100 honest
+// parties. A world changes nothing that its Config points to, so one Config can
+// serve many worlds at once.
+type Config struct {
+	Seed uint64
+	// Stake is the parties. If it is nil, 100 are generated.
+	Stake *stake.Distribution
+	// Overlay has d, r and α_min. Any that is zero is as in [overlay.DefaultParams].
+	// S counts on d − 1 time stamps, so d is at least 2.
+	Overlay overlay.Params
+
+	// Environment runs at each honest party. If it is nil, [Praos] does.
+	Environment Environment
+	// FinalDepth is k. Zero means 20.
+	FinalDepth int
+	// Epoch is the slots after which stake has moved and a new master index holds.
+	// Zero means static stake.
+	Epoch clock.Slot
+	// Handover crosses epochs in the paper's way (a), with a new Fsync for each.
+	// Otherwise one overlay runs on: way (b).
+	Handover bool
+
+	// Adversary attacks the world. The zero value does nothing.
+	Adversary Adversary
+	// Corrupt is the most stake that the adversary may hold.
+	Corrupt stake.Share
+	// CorruptionDelay is ξ_corr. Zero means Δ_sync, the least that the theorem
+	// allows. See [Instant].
+	CorruptionDelay clock.Slot
+
+	// Ideal puts Fsync in the place of πsync and all below it.
+	Ideal bool
+	// Protocol returns one party's protocol. If it is nil, [PiSync] does.
+	Protocol func(Parts) (fsync.Sync, error)
+	// Bilateral returns one party's side of Fbilateral, as [ChainSync] does. If it
+	// is nil, the functionality is ideal. For a corrupt party it is called again
+	// for each neighbour to which the adversary shows a chain.
+	Bilateral func(Parts) (bilateral.Endpoint, error)
+	// VRF draws tickets and elects leaders. If it is nil, Fvrf is ideal.
+	VRF fvrf.Suite
+
+	// LinkDelay is δ_sync, the bound on one hop. Zero means one slot. δ_init is
+	// twice that and δ_net a tenth. Unless the adversary says otherwise, everything
+	// takes half its bound.
+	LinkDelay clock.Slot
+	// Hops is ℓ: an honest party is eclipsed unless it reaches more than half of the
+	// honest stake in so many honest hops. Zero means the fewest with which random
+	// corruption eclipses next to nothing.
+	Hops int
+	// DeltaSync is Δ_sync, and also ξ_ecl. Zero means 2ℓ·δ_sync.
+	DeltaSync clock.Slot
+	// EclipseBudget is λ: the most stake that may be honest and have been eclipsed
+	// in the last r slots. Zero means 5%.
+	EclipseBudget stake.Share
+}
+
+// Parts is what one party's network layer is built from.
+type Parts struct {
+	Party stake.PartyID
+	Clock clock.Clock
+	Rand  *rand.Rand
+	Rules chain.Rules
+	Store chain.Store
+	// FinalDepth is k: no chain that forks deeper need be fetched.
+	FinalDepth int
+
+	// Overlay and Bilateral are set for [Config.Protocol] alone. Overlay is
+	// complete, with the party's Fnet and keys. The adversary speaks for a corrupt
+	// party through SetChain and, to single neighbours, through Bilateral.
+	Overlay   overlay.Config
+	Bilateral bilateral.Endpoint
+}
+
+// PiSync returns πsync.
+func PiSync(p Parts) (fsync.Sync, error) {
+	return fsync.NewProtocol(fsync.ProtocolConfig{Overlay: p.Overlay, Bilateral: p.Bilateral, Prefer: p.Rules.Prefer})
+}
+
+// ChainSync returns the real Fbilateral.
+func ChainSync(p Parts) (bilateral.Endpoint, error) {
+	return chainsync.New(chainsync.Config{Clock: p.Clock, Rules: p.Rules, Store: p.Store, Depth: p.FinalDepth, Rand: p.Rand})
+}
+
+// Complete returns the configuration with each default filled in, as a world would
+// use it, or the first thing that is wrong with it.
+func (c Config) Complete() (Config, error) {
+	if c.Stake == nil {
+		c.Stake = stake.Generate(defaultParties, 1)
+	}
+	if c.Environment == nil {
+		c.Environment = Praos{}
+	}
+	if c.Protocol == nil {
+		c.Protocol = PiSync
+	}
+	o, usual := &c.Overlay, overlay.DefaultParams(c.Stake.Len())
+	o.Degree, o.Refresh, o.MinStake = cmp.Or(o.Degree, usual.Degree), cmp.Or(o.Refresh, usual.Refresh), cmp.Or(o.MinStake, usual.MinStake)
+	c.FinalDepth, c.LinkDelay = cmp.Or(c.FinalDepth, defaultFinalDepth), cmp.Or(c.LinkDelay, 1)
+	c.EclipseBudget = cmp.Or(c.EclipseBudget, stake.Fraction(1, 20))
+	if err := c.check(); err != nil {
+		return c, fmt.Errorf("%w: %w", ErrConfig, err)
+	}
+	if c.Hops == 0 {
+		c.Hops = topology.Hops(c.Overlay, c.Stake, c.Corrupt)
+	}
+	c.DeltaSync = cmp.Or(c.DeltaSync, 2*clock.Slot(c.Hops)*c.LinkDelay)
+	c.CorruptionDelay = cmp.Or(c.CorruptionDelay, c.DeltaSync)
+	// An index is known a third of an epoch ahead, and must be there Δ_init ahead.
+	if least := 3 * (c.initDelay() + 2); c.Epoch != 0 && c.Epoch < least {
+		return c, fmt.Errorf("%w: an epoch of %d slots is too short to set up the next: want at least %d", ErrConfig, c.Epoch, least)
+	}
+	return c, nil
+}
+
+func (c Config) check() error {
+	if err := c.Overlay.Check(); err != nil {
+		return err
+	}
+	tickets := topology.Tickets(c.Overlay, c.Stake)
+	switch {
+	case c.Overlay.Degree < 2:
+		return errors.New("the degree is 1: S counts on all time stamps but the latest, so want at least 2")
+	case tickets > maxTickets:
+		return fmt.Errorf("the parties would hold %d tickets, and a world holds at most %d: lower the degree, raise the minimum stake or keep fewer parties",
+			tickets, maxTickets)
+	case c.FinalDepth < 0:
+		return fmt.Errorf("the final depth is %d: want at least 1", c.FinalDepth)
+	case c.Corrupt == stake.Fraction(1, 1):
+		return errors.New("all stake is corrupt: leave some honest")
+	case c.Hops < 0 || c.Hops > topology.MaxHops:
+		return fmt.Errorf("ℓ is %d hops: want 1 to %d", c.Hops, topology.MaxHops)
+	}
+	for _, span := range []struct {
+		name         string
+		value, least clock.Slot
+	}{{"the link delay", c.LinkDelay, 0}, {"Δ_sync", c.DeltaSync, 0}, {"the corruption delay", c.CorruptionDelay, Instant}} {
+		if span.value < span.least || span.value > maxDelay {
+			return fmt.Errorf("%s is %d slots: want 1 to %d", span.name, span.value, maxDelay)
+		}
+	}
+	return nil
+}
+
+// netDelay is δ_net.
+func (c Config) netDelay() time.Duration {
+	return time.Duration(c.LinkDelay) * slotLength / tripsPerHop
+}
+
+// linkInit is δ_init.
+func (c Config) linkInit() clock.Slot { return 2 * c.LinkDelay }
+
+// linkReady is the slots from the draw of a ticket until its link keeps δ_sync.
+func (c Config) linkReady() clock.Slot {
+	return clock.Slot((2*c.netDelay()+c.Overlay.DialWindow)/slotLength) + 1 + c.linkInit()
+}
+
+// initDelay is Δ_init. It leaves S time to announce the eclipses of round 0.
+func (c Config) initDelay() clock.Slot { return max(c.linkReady(), c.DeltaSync) }
+
+// MinRefresh returns the shortest refresh period that [Conform] accepts for a
+// complete configuration: a link must be up for Δ_sync before S counts on it.
+func (c Config) MinRefresh() clock.Slot { return c.linkReady() + c.DeltaSync }
+
+// overlayConfig returns what is common to all parties' overlays.
+func (c Config) overlayConfig(start clock.Slot, net fnet.Endpoint) overlay.Config {
+	return overlay.Config{
+		Params: c.Overlay, Net: net, Verifier: c.VRF, Start: start,
+		TicketDeadline: max(overlay.DefaultTicketDeadline, 4*c.netDelay()),
+	}
+}

@@ -1,0 +1,64 @@
+package testenv
+
+import (
+	"github.com/stakemesh/stakemesh/chain"
+	"github.com/stakemesh/stakemesh/clock"
+	"github.com/stakemesh/stakemesh/fsync"
+	"github.com/stakemesh/stakemesh/fvrf"
+	"github.com/stakemesh/stakemesh/overlay"
+	"github.com/stakemesh/stakemesh/stake"
+)
+
+// Environment is the paper's Z: the consensus protocol above the network layer.
+//
+// The theorem asks it to be H-improving: in each round, a party sets the best chain
+// that it has fetched and that some honest party has set.
+type Environment interface {
+	// Begin starts one run. It is called once for each world, and must give the
+	// same run for the same stage.
+	Begin(Stage) (Consensus, error)
+}
+
+// Stage is what an [Environment] is given.
+type Stage struct {
+	// Clock stands before slot 0. All randomness comes from its streams.
+	Clock *clock.Virtual
+	// Parties lists the parties by position, with their relays and ticket keys.
+	// Every master index of the run has these entries; only their stake may move.
+	Parties    []stake.Party
+	VRF        fvrf.Suite
+	Overlay    overlay.Params
+	FinalDepth int
+	// Epoch is [Config.Epoch]. Nodes give each index a third of an epoch ahead.
+	Epoch clock.Slot
+	// Fail ends the run with an error.
+	Fail func(error)
+}
+
+// Consensus is one run of an [Environment].
+type Consensus struct {
+	Genesis chain.Block
+	Index   *stake.Index
+	// Open returns a party's node on its store, whose root is Genesis. The node of
+	// a party that is corrupt from the outset is never started.
+	Open func(party int, store chain.Store) (Node, error)
+
+	// Forge, if set, lets the adversary make a valid block of a corrupt party's on a
+	// parent, whose chain is in blocks. It returns a zero Block if the party does
+	// not lead that slot. Each version gives another block.
+	Forge func(party int, blocks chain.Store, parent chain.Chain, slot clock.Slot, version int) (chain.Block, error)
+	// Collude, if set, is the environment's own use of the corrupt parties. It is
+	// called after [Adversary.Start].
+	Collude func(*Control)
+}
+
+// Node is one party's part of an environment, such as a praos.Node.
+type Node interface {
+	// Rules returns what the party's network layer needs to know of its blocks.
+	Rules() chain.Rules
+	// Start sets up the Sync, and takes part until Close. Wake comes at the start
+	// of each round in which Fetch has a chain.
+	Start(fsync.Sync) error
+	// Close is called when the party is corrupted.
+	Close()
+}

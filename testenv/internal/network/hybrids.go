@@ -1,0 +1,78 @@
+package network
+
+import (
+	"github.com/stakemesh/stakemesh/bilateral"
+	"github.com/stakemesh/stakemesh/chain"
+	"github.com/stakemesh/stakemesh/clock"
+	"github.com/stakemesh/stakemesh/fnet"
+	"github.com/stakemesh/stakemesh/fsync"
+	"github.com/stakemesh/stakemesh/stake"
+	"github.com/stakemesh/stakemesh/testenv/internal/puppet"
+)
+
+// hybrids is the real world of one term: every party's πsync, on Fnet and
+// Fbilateral. Inside S it is the paper's "simulated real world".
+type hybrids struct {
+	*Network
+	net       *fnet.Ideal
+	links     *bilateral.Ideal
+	puppets   []*puppet.Endpoint // nil until the party has opened
+	protocols []fsync.Sync
+}
+
+func (n *Network) newHybrids() *hybrids {
+	link, parties := n.cfg.Link, n.cfg.Index.Len()
+	link.Delay = n.chainDelay
+	h := &hybrids{
+		Network: n,
+		net: fnet.NewIdeal(n.cfg.Clock, fnet.IdealConfig{
+			MaxDelay:    n.cfg.NetDelay,
+			Delay:       n.messageDelay,
+			ChooseRelay: func(id stake.PartyID) stake.Relay { return n.relay(n.position(id)) },
+		}),
+		links:     bilateral.NewIdeal(n.cfg.Clock, link),
+		puppets:   make([]*puppet.Endpoint, parties),
+		protocols: make([]fsync.Sync, parties),
+	}
+	for party := range parties {
+		h.net.GetRelay(n.id(party))
+	}
+	return h
+}
+
+func (h *hybrids) open(party int, start clock.Slot) error {
+	honest, err := h.endpoint(party, nil)
+	if err != nil {
+		return err
+	}
+	net, err := h.net.Attach(h.relay(party).Key)
+	if err != nil {
+		return err
+	}
+	h.puppets[party] = puppet.Wrap(honest, h.cfg.Link.Prefer)
+	h.protocols[party], err = h.cfg.Protocol(party, start, net, h.puppets[party])
+	return err
+}
+
+func (h *hybrids) endpoint(party int, face chain.Store) (bilateral.Endpoint, error) {
+	if h.cfg.Bilateral == nil {
+		return h.links.Endpoint(), nil
+	}
+	return h.cfg.Bilateral(party, face)
+}
+
+// seize leaves a corrupt party's overlay running, so that it keeps its links.
+func (h *hybrids) seize(party int) {
+	if h.puppets[party] == nil {
+		return
+	}
+	h.net.Corrupt(h.id(party))
+	h.puppets[party].Seize(func() (puppet.Face, error) {
+		store := h.cfg.Blocks.Share()
+		if err := store.SetRoot(h.cfg.Genesis); err != nil {
+			return puppet.Face{}, err
+		}
+		endpoint, err := h.endpoint(party, store)
+		return puppet.Face{Endpoint: endpoint, Store: store}, err
+	}, h.cfg.Fail)
+}

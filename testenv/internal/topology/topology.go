@@ -1,0 +1,165 @@
+// Package topology works out the overlay that the parties' tickets imply, without
+// running it, and from that the set I_t of section 4.2 of "The Generals' Scuttlebutt".
+package topology
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/stakemesh/stakemesh/clock"
+	"github.com/stakemesh/stakemesh/expander"
+	"github.com/stakemesh/stakemesh/fvrf"
+	"github.com/stakemesh/stakemesh/overlay"
+	"github.com/stakemesh/stakemesh/stake"
+)
+
+// Indexes holds a run's master indexes, oldest first. The first holds for all
+// earlier time too.
+type Indexes []epoch
+
+type epoch struct {
+	from  clock.Slot
+	index *stake.Index
+}
+
+// Set puts an index in force from a slot on, in place of any later ones.
+func (x *Indexes) Set(from clock.Slot, index *stake.Index) {
+	*x = append(slices.DeleteFunc(*x, func(e epoch) bool { return e.from >= from }), epoch{from, index})
+}
+
+// At returns the index in force in a slot.
+func (x Indexes) At(slot clock.Slot) *stake.Index {
+	i := len(x) - 1
+	for i > 0 && x[i].from > slot {
+		i--
+	}
+	return x[i].index
+}
+
+// Graphs gives one overlay's graph at any time. Each party has one relay, and the
+// same position in every index.
+type Graphs struct {
+	params  overlay.Params
+	keys    []fvrf.SecretKey
+	indexes Indexes
+	picks   map[clock.Slot][]expander.Edge // by time stamp, from the ticket's owner
+
+	live    memo
+	settled memo
+	corrupt []bool // for which outside was worked out
+	outside []int
+}
+
+// A memo is the graph of the refresh period that starts at stamp.
+type memo struct {
+	stamp clock.Slot
+	graph *expander.Graph
+}
+
+// New returns the graphs of an overlay with checked parameters.
+func New(params overlay.Params, index *stake.Index, keys []fvrf.SecretKey) *Graphs {
+	return &Graphs{params: params, keys: keys, indexes: Indexes{{0, index}}, picks: map[clock.Slot][]expander.Edge{}}
+}
+
+// SetIndex gives the index for the time stamps from a slot on.
+func (g *Graphs) SetIndex(from clock.Slot, index *stake.Index) {
+	g.indexes.Set(from, index)
+	maps.DeleteFunc(g.picks, func(stamp clock.Slot, _ []expander.Edge) bool { return stamp >= from })
+	g.live, g.settled = memo{}, memo{}
+}
+
+// Live returns the graph of all tickets that live in a slot.
+func (g *Graphs) Live(slot clock.Slot) *expander.Graph {
+	first, last := g.params.Stamps(slot)
+	if g.live.graph == nil || g.live.stamp != last {
+		g.live = memo{last, g.build(first, last, 0)}
+	}
+	return g.live.graph
+}
+
+// Outside returns the honest parties outside I_t: in the graph without the latest
+// refresh, they reach at most half of the honest stake in so many honest hops. The
+// caller does not change the result.
+func (g *Graphs) Outside(slot clock.Slot, corrupt []bool, hops int) []int {
+	first, last := g.params.Stamps(slot)
+	if g.settled.graph == nil || g.settled.stamp != last {
+		// The neighbouring draws compete for room at some time while these links matter.
+		g.settled = memo{last, g.build(first, last-g.params.Refresh, g.params.Refresh)}
+		maps.DeleteFunc(g.picks, func(stamp clock.Slot, _ []expander.Edge) bool { return stamp < first-g.params.Refresh })
+	} else if slices.Equal(corrupt, g.corrupt) {
+		return g.outside
+	}
+	var deleted []int
+	for party, is := range corrupt {
+		if is {
+			deleted = append(deleted, party)
+		}
+	}
+	core := g.settled.graph.Without(deleted).Core(hops)
+	g.corrupt, g.outside = slices.Clone(corrupt), nil
+	for party := range corrupt {
+		if _, inside := slices.BinarySearch(core, party); !inside && !corrupt[party] {
+			g.outside = append(g.outside, party)
+		}
+	}
+	return g.outside
+}
+
+// build returns the graph of some time stamps. It leaves out the links that a full
+// relay would evict, were the tickets within margin of those stamps there as well.
+func (g *Graphs) build(first, last, margin clock.Slot) *expander.Graph {
+	distribution := g.indexes.At(last).Distribution()
+	sampler, _ := overlay.NewSampler(g.params, distribution)
+	inbound := make([][]int, distribution.Len())
+	for stamp := first - margin; stamp <= last+margin; stamp += g.params.Refresh {
+		for _, e := range g.draw(stamp) {
+			inbound[e.To] = append(inbound[e.To], e.From)
+		}
+	}
+	evicted := map[expander.Edge]bool{}
+	for party, from := range inbound {
+		limit := sampler.InboundLimit(party, 1)
+		if len(from) <= limit {
+			continue
+		}
+		slices.SortFunc(from, func(a, b int) int {
+			switch {
+			case a == b:
+				return 0
+			case sampler.Outranks(a, b):
+				return -1
+			}
+			return 1
+		})
+		from = slices.Compact(from)
+		for _, owner := range from[min(limit, len(from)):] {
+			evicted[expander.Edge{From: owner, To: party}] = true
+		}
+	}
+	var edges []expander.Edge
+	for stamp := first; stamp <= last; stamp += g.params.Refresh {
+		edges = append(edges, g.draw(stamp)...)
+	}
+	graph, _ := expander.FromEdges(distribution, slices.DeleteFunc(edges, func(e expander.Edge) bool { return evicted[e] })) // all are positions
+	return graph
+}
+
+// draw is SamCon of Figure 5, for all parties.
+func (g *Graphs) draw(stamp clock.Slot) []expander.Edge {
+	if picks, known := g.picks[stamp]; known {
+		return picks
+	}
+	index := g.indexes.At(stamp)
+	sampler, _ := overlay.NewSampler(g.params, index.Distribution())
+	var picks []expander.Edge
+	for party, key := range g.keys {
+		for j := range sampler.Tickets(party) {
+			ticket := overlay.Ticket{Stamp: stamp, Number: uint32(j + 1), Seed: index.Seed()}.Drawn(key, g.params.Network)
+			if picked := sampler.Pick(party, ticket.Output); picked != party {
+				picks = append(picks, expander.Edge{From: party, To: picked})
+			}
+		}
+	}
+	g.picks[stamp] = picks
+	return picks
+}
