@@ -1,8 +1,8 @@
 // Package expander measures the overlay as a graph: section 4.1 and Appendix A
 // of "The Generals' Scuttlebutt".
 //
-// [Sample] draws a [Graph] with the overlay's own sampling code, and [FromEdges]
-// takes one that was observed. A graph has degrees, components, hop counts and a
+// [Sample] draws a [Graph] with the overlay's own sampling code, and [FromPicks]
+// and [FromEdges] take one that was observed. A graph has degrees, components, hop counts and a
 // stake expansion. An [Attacker] sees all of it and chooses whom to corrupt, and
 // [Graph.Without] gives what is left to the honest. [Theorem] has the figures of
 // Theorem 3.5. A [Study] puts all of these together to rate one setting, or

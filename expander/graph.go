@@ -27,17 +27,28 @@ type Graph struct {
 
 // FromEdges returns the graph with the given edges. Loops and repeats count for nothing.
 func FromEdges(d *stake.Distribution, edges []Edge) (*Graph, error) {
-	pairs := make([]pair, len(edges))
-	for i, e := range edges {
-		if min(e.From, e.To) < 0 || max(e.From, e.To) >= d.Len() {
-			return nil, fmt.Errorf("%w: edge %v among %d parties", ErrInvalid, e, d.Len())
-		}
-		pairs[i] = pair{int32(e.From), int32(e.To)}
+	pairs, err := toPairs(d, edges)
+	if err != nil {
+		return nil, err
 	}
 	return newGraph(d, pairs), nil
 }
 
 type pair struct{ from, to int32 }
+
+// toPairs checks edges, and drops the loops.
+func toPairs(d *stake.Distribution, edges []Edge) ([]pair, error) {
+	pairs := make([]pair, 0, len(edges))
+	for _, e := range edges {
+		if min(e.From, e.To) < 0 || max(e.From, e.To) >= d.Len() {
+			return nil, fmt.Errorf("%w: edge %v among %d parties", ErrInvalid, e, d.Len())
+		}
+		if e.From != e.To {
+			pairs = append(pairs, pair{int32(e.From), int32(e.To)})
+		}
+	}
+	return pairs, nil
+}
 
 func newGraph(d *stake.Distribution, pairs []pair) *Graph {
 	g := &Graph{distribution: d, weight: make([]uint64, d.Len()), left: d.Total()}
@@ -46,10 +57,8 @@ func newGraph(d *stake.Distribution, pairs []pair) *Graph {
 	}
 	g.start, g.peers = group(d.Len(), func(add func(key, value int32)) {
 		for _, e := range pairs {
-			if e.from != e.to {
-				add(e.from, e.to)
-				add(e.to, e.from)
-			}
+			add(e.from, e.to)
+			add(e.to, e.from)
 		}
 	})
 	return g

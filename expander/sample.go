@@ -66,6 +66,30 @@ func Sample(d *stake.Distribution, params overlay.Params, seed uint64) (Sampled,
 		}
 	}
 
+	return admit(d, sampler, first, owner, links), nil
+}
+
+// FromPicks returns the overlay that some tickets open, each an edge from its
+// owner to the party that it picks, where every party has one relay.
+func FromPicks(d *stake.Distribution, params overlay.Params, picks []Edge) (Sampled, error) {
+	sampler, err := overlay.NewSampler(params, d)
+	if err != nil {
+		return Sampled{}, fmt.Errorf("%w: %w", ErrInvalid, err)
+	}
+	links, err := toPairs(d, picks)
+	if err != nil {
+		return Sampled{}, err
+	}
+	first := make([]int32, d.Len()+1)
+	for p := range first {
+		first[p] = int32(p)
+	}
+	return admit(d, sampler, first, first[:d.Len()], links), nil
+}
+
+// admit keeps those links between relays that the receivers have room for. Party
+// p has the relays from first[p] up to first[p+1], and owner is the reverse.
+func admit(d *stake.Distribution, sampler overlay.Sampler, first, owner []int32, links []pair) Sampled {
 	start, inbound := group(len(owner), func(add func(key, value int32)) {
 		for _, l := range links {
 			add(l.to, l.from)
@@ -75,7 +99,7 @@ func Sample(d *stake.Distribution, params overlay.Params, seed uint64) (Sampled,
 	evicted := 0
 	for relay, q := range owner {
 		from := inbound[start[relay]:start[relay+1]]
-		if limit := sampler.InboundLimit(int(q), len(party(int(q)).Relays)); len(from) > limit {
+		if limit := sampler.InboundLimit(int(q), int(first[q+1]-first[q])); len(from) > limit {
 			slices.SortFunc(from, func(a, b int32) int {
 				if owner[a] == owner[b] {
 					return 0
@@ -91,7 +115,7 @@ func Sample(d *stake.Distribution, params overlay.Params, seed uint64) (Sampled,
 			links = append(links, pair{owner[r], q})
 		}
 	}
-	return Sampled{newGraph(d, links), evicted}, nil
+	return Sampled{newGraph(d, links), evicted}
 }
 
 // liveTickets returns d·ΣΘ.
