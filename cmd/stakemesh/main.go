@@ -74,6 +74,7 @@ func newRootCommand() *cobra.Command {
 
 		// Tune.
 		newStakeCommand(),
+		newTuneCommand(),
 		newSettleCommand(),
 
 		// Run a network.

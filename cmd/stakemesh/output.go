@@ -13,6 +13,8 @@ import (
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
+
+	"github.com/stakemesh/stakemesh/internal/figures"
 )
 
 // printJSON writes a command's result as one object.
@@ -44,10 +46,7 @@ func plain(text string) string {
 }
 
 // percent formats a fraction with three significant digits.
-func percent(fraction float64) string {
-	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(100*fraction, 'g', 3, 64), 64)
-	return strconv.FormatFloat(rounded, 'f', -1, 64) + "%"
-}
+func percent(fraction float64) string { return figures.Percent(fraction) }
 
 // newProgress returns a bar on standard error, which shows only on a terminal.
 // It is safe for concurrent use. Call Finish before printing the result.

@@ -95,8 +95,7 @@ func (f *settleFlags) run(cmd *cobra.Command) error {
 
 	r, err := f.answer(cmd, model)
 	if errors.Is(err, settlement.ErrNeverSettles) || errors.Is(err, settlement.ErrTooDeep) {
-		text := err.Error()
-		r = settleResult{Probability: 1, ProbabilityEver: 1, Verdict: strings.ToUpper(text[:1]) + text[1:] + "."}
+		r = settleResult{Probability: 1, ProbabilityEver: 1, Verdict: sentence(err)}
 	} else if err != nil {
 		return err
 	}

@@ -68,21 +68,12 @@ func (f *stakeFlags) read(cmd *cobra.Command) (*stakefile.Result, error) {
 		return &stakefile.Result{Distribution: d, Total: fmt.Sprint(d.Total())}, nil
 	}
 
-	// A read from a pipe cannot be interrupted, so it is left behind on Ctrl-C.
 	var r *stakefile.Result
-	done := make(chan error, 1)
-	go func() {
-		var err error
+	if err := interruptible(cmd, func() (err error) {
 		r, err = f.readFiles(cmd)
-		done <- err
-	}()
-	select {
-	case <-cmd.Context().Done():
-		return nil, cmd.Context().Err()
-	case err := <-done:
-		if err != nil {
-			return nil, err
-		}
+		return err
+	}); err != nil {
+		return nil, err
 	}
 	for _, note := range r.Notes {
 		fmt.Fprintln(cmd.ErrOrStderr(), "note:", note)
@@ -106,4 +97,17 @@ func (f *stakeFlags) readFiles(cmd *cobra.Command) (*stakefile.Result, error) {
 	}
 	f.options.Top = f.top
 	return stakefile.Read(f.options, sources...)
+}
+
+// interruptible waits for work, but leaves it behind on Ctrl-C: a read from a
+// pipe, or one pass over a huge graph, cannot be stopped from within.
+func interruptible(cmd *cobra.Command, work func() error) error {
+	done := make(chan error, 1)
+	go func() { done <- work() }()
+	select {
+	case <-cmd.Context().Done():
+		return cmd.Context().Err()
+	case err := <-done:
+		return err
+	}
 }

@@ -95,7 +95,10 @@ func checkPages(pages []*page, n *notes) error {
 		listed += p.listed
 		all = paging{max(all.expected, p.paging.expected), all.more || p.paging.more, all.last || p.paging.last, max(all.height, p.paging.height)}
 	}
-	const advice = "this is one page of a reply, or not all of them; pass every page with --stake"
+	advice := "this is one page of a reply; pass every page with --stake"
+	if len(pages) > 1 {
+		advice = "pages of the reply are missing; pass every page with --stake"
+	}
 	switch {
 	case listed < all.expected:
 		return refuse(ErrPartial, "holds %d of %d validators: %s", listed, all.expected, advice)
