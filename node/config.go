@@ -17,6 +17,7 @@ import (
 	"github.com/stakemesh/stakemesh/fvrf"
 	"github.com/stakemesh/stakemesh/fvrf/ecvrf"
 	"github.com/stakemesh/stakemesh/gossip"
+	"github.com/stakemesh/stakemesh/internal/bind"
 	"github.com/stakemesh/stakemesh/overlay"
 	"github.com/stakemesh/stakemesh/stake"
 )
@@ -175,18 +176,12 @@ func relayKey(key crypto.Signer) (stake.RelayKey, error) {
 	return stake.RelayKey(public), nil
 }
 
-// listenAddress returns where a relay of the index listens, or nothing. The
-// listed host is often a name or a NAT's address, which cannot be bound.
+// listenAddress returns where a relay of the index listens, or nothing.
 func listenAddress(index *stake.Index, self stake.RelayKey) string {
 	position, listed := index.FindRelay(self)
 	if !listed {
 		return ""
 	}
 	relays := index.Party(position).Relays
-	address := relays[slices.IndexFunc(relays, func(r stake.Relay) bool { return r.Key == self })].Address
-	host, port, err := net.SplitHostPort(address)
-	if err != nil || host == "localhost" || net.ParseIP(host).IsLoopback() {
-		return address // if it is malformed, binding says so
-	}
-	return net.JoinHostPort("", port)
+	return bind.Address(relays[slices.IndexFunc(relays, func(r stake.Relay) bool { return r.Key == self })].Address)
 }

@@ -78,6 +78,13 @@ func newRootCommand() *cobra.Command {
 		newSettleCommand(),
 
 		// Run a network.
+		newDevnetCommand(),
+		newKeygenCommand(),
+		newGenesisCommand(),
+		newNodeCommand(),
+		newStatusCommand(),
+		newSubmitCommand(),
+		newCheckpointCommand(),
 
 		// Agree.
 

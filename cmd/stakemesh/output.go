@@ -37,6 +37,15 @@ func printTable(w io.Writer, rows [][]string) error {
 	return table.Flush()
 }
 
+// printResult writes a table, and below it a verdict.
+func printResult(w io.Writer, rows [][]string, verdict string) error {
+	if err := printTable(w, rows); err != nil {
+		return err
+	}
+	_, err := fmt.Fprintf(w, "\n%s\n", verdict)
+	return err
+}
+
 // plain quotes text that a terminal would act on instead of showing.
 func plain(text string) string {
 	if strings.ContainsFunc(text, func(r rune) bool { return !strconv.IsGraphic(r) || r == '\uFFFD' }) {

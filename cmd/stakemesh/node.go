@@ -1,0 +1,77 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/stakemesh/stakemesh/internal/daemon"
+	"github.com/stakemesh/stakemesh/internal/daemon/config"
+	"github.com/stakemesh/stakemesh/internal/daemon/disk"
+	"github.com/stakemesh/stakemesh/internal/daemon/party"
+)
+
+func newNodeCommand() *cobra.Command {
+	var path string
+	cmd := &cobra.Command{
+		Use:   "node",
+		Short: "Run a Praos node until it is interrupted",
+		Long: `Run a relay, a block producer or a follower, as its configuration says. It logs to standard
+error, and serves /metrics and /health at its admin address.`,
+		Example: "  stakemesh node --config alice/node.toml",
+		Args:    cobra.NoArgs,
+		RunE:    func(cmd *cobra.Command, _ []string) error { return runNode(cmd, path) },
+	}
+	addConfigFlag(cmd, &path)
+	return cmd
+}
+
+func addConfigFlag(cmd *cobra.Command, path *string) {
+	cmd.Flags().StringVar(path, "config", filepath.Join(defaultPartyDir, party.NodeFile), "the node's configuration `file`")
+}
+
+func runNode(cmd *cobra.Command, path string) error {
+	cfg, err := config.Load(disk.Disk{}, path)
+	if err != nil {
+		return err
+	}
+	log := newLogger(cmd.ErrOrStderr(), cfg)
+	d, err := daemon.Open(cmd.Context(), cfg, daemon.Machine{Log: log})
+	if err != nil {
+		return err
+	}
+	if cfg.Admin != config.Off {
+		listener, err := net.Listen("tcp", cfg.Admin)
+		if err != nil {
+			return errors.Join(fmt.Errorf("%s: admin: %w", path, err), d.Close())
+		}
+		d.Serve(listener)
+	}
+	select {
+	case <-cmd.Context().Done():
+	case <-d.Done():
+	}
+	err = d.Close()
+	if cause := d.Err(); cause != nil {
+		err = cause // closing a failed store only says the same again
+	}
+	if err != nil {
+		return failure{fmt.Errorf("the node has stopped: %w", err)}
+	}
+	log.Info("stopped", "height", d.Tip().Chain().Height())
+	return nil
+}
+
+func newLogger(w io.Writer, cfg *config.Config) *slog.Logger {
+	level, _ := cfg.Level() // it was checked when the file was read
+	options := &slog.HandlerOptions{Level: level}
+	if cfg.LogFormat == "json" {
+		return slog.New(slog.NewJSONHandler(w, options))
+	}
+	return slog.New(slog.NewTextHandler(w, options))
+}

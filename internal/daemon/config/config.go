@@ -1,0 +1,186 @@
+// Package config is the TOML file that describes one node.
+package config
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"path/filepath"
+	"strconv"
+	"strings"
+
+	"github.com/pelletier/go-toml/v2"
+
+	"github.com/stakemesh/stakemesh/internal/daemon/disk"
+	"github.com/stakemesh/stakemesh/stake"
+)
+
+const (
+	// Version is that of the files which this release writes.
+	Version = 1
+	// DefaultAdmin is where a node serves metrics and health, unless told otherwise.
+	DefaultAdmin = "127.0.0.1:7070"
+	// Off is the admin address of a node that serves nothing.
+	Off = "off"
+
+	maxFileSize = 1 << 20 // thousands of private peers
+)
+
+// ErrInvalid is wrapped by every refusal of a configuration.
+var ErrInvalid = errors.New("invalid configuration")
+
+// Config describes a node. With Genesis and Data alone, it is a follower.
+type Config struct {
+	Version int    `toml:"version"`
+	Genesis string `toml:"genesis" comment:"Paths are relative to this file."`
+	Data    string `toml:"data"`
+	Admin   string `toml:"admin,omitempty" comment:"HTTP for metrics, health and commands. It has no authentication."`
+
+	Key        string `toml:"key,omitempty"`
+	TicketKeys string `toml:"ticket_keys,omitempty"`
+	Listen     string `toml:"listen,omitempty" comment:"UDP, for other nodes."`
+	Hidden     bool   `toml:"hidden,omitempty" comment:"Talk to the private peers alone, and answer nobody."`
+
+	Follow              int `toml:"follow,omitempty"`
+	MaxFollowers        int `toml:"max_followers,omitempty"`
+	MaxFollowersPerHost int `toml:"max_followers_per_host,omitempty"`
+
+	LogLevel  string `toml:"log_level,omitempty"`
+	LogFormat string `toml:"log_format,omitempty"`
+
+	Producer *Producer `toml:"producer,omitempty"`
+	Private  []Peer    `toml:"private,omitempty"`
+}
+
+// Producer is the part of a node that makes blocks. Like Config.TicketKeys, its
+// keys are named by a path whose last element may hold wildcards.
+type Producer struct {
+	Party       stake.PartyID `toml:"party"`
+	LeaderKeys  string        `toml:"leader_keys"`
+	SigningKeys string        `toml:"signing_keys"`
+}
+
+// Peer is a node that always gets a link.
+type Peer struct {
+	Key     stake.RelayKey `toml:"key"`
+	Address string         `toml:"address,omitempty"`
+}
+
+// Load reads a file, and resolves its paths.
+func Load(d disk.Disk, path string) (*Config, error) {
+	data, err := d.Read(path, disk.Public, maxFileSize)
+	if err != nil {
+		return nil, err
+	}
+	c, err := Parse(data)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	paths := []*string{&c.Genesis, &c.Data, &c.Key, &c.TicketKeys}
+	if c.Producer != nil {
+		paths = append(paths, &c.Producer.LeaderKeys, &c.Producer.SigningKeys)
+	}
+	for _, p := range paths {
+		if *p != "" && !filepath.IsAbs(*p) {
+			*p = filepath.Join(filepath.Dir(path), *p)
+		}
+	}
+	return c, nil
+}
+
+// Parse reads and checks the text of a file. An unknown key is an error.
+func Parse(data []byte) (*Config, error) {
+	data = bytes.TrimPrefix(data, []byte("\uFEFF"))
+	var versioned struct{ Version int }
+	if toml.Unmarshal(data, &versioned) == nil && versioned.Version > Version {
+		return nil, fmt.Errorf("%w: it is of version %d, and this program reads version %d", ErrInvalid, versioned.Version, Version)
+	}
+	var c Config
+	if err := toml.NewDecoder(bytes.NewReader(data)).DisallowUnknownFields().Decode(&c); err != nil {
+		return nil, fmt.Errorf("%w: %s", ErrInvalid, explain(err))
+	}
+	c.Version, c.Admin = cmp.Or(c.Version, 1), cmp.Or(c.Admin, DefaultAdmin)
+	if err := c.check(); err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrInvalid, err)
+	}
+	return &c, nil
+}
+
+// explain names the place of an error. It does not quote the line, in case a
+// key file was given by mistake.
+func explain(err error) string {
+	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
+		line, _ := unknown.Errors[0].Position()
+		return fmt.Sprintf("line %d: unknown key %.80q", line, strings.Join(unknown.Errors[0].Key(), "."))
+	}
+	text := strings.TrimPrefix(err.Error(), "toml: ")
+	if bad, ok := errors.AsType[*toml.DecodeError](err); ok {
+		line, column := bad.Position()
+		return fmt.Sprintf("line %d, column %d: %s", line, column, text)
+	}
+	return text
+}
+
+func (c *Config) check() error {
+	switch p := c.Producer; {
+	case c.Version < 0:
+		return fmt.Errorf("there is no version %d", c.Version)
+	case c.Genesis == "":
+		return errors.New("genesis is missing: give the path of the network's genesis file")
+	case c.Data == "":
+		return errors.New("data is missing: give a folder for the node's blocks")
+	case c.Key == "" && (c.TicketKeys != "" || c.Hidden):
+		return errors.New("key is missing: peers know a relay or a hidden node by its key")
+	case c.TicketKeys != "" && c.Listen == "":
+		return errors.New(`listen is missing: a relay must answer at its registered address, as with listen = ":7000"`)
+	case c.Hidden && c.Listen != "":
+		return errors.New("listen is set, but a hidden node answers nobody")
+	case p != nil && (p.Party == "" || p.LeaderKeys == "" || p.SigningKeys == ""):
+		return errors.New("a producer needs party, leader_keys and signing_keys")
+	case c.LogFormat != "" && c.LogFormat != "text" && c.LogFormat != "json":
+		return fmt.Errorf("log_format is %.40q: want text or json", c.LogFormat)
+	}
+	if _, err := c.Level(); err != nil {
+		return err
+	}
+	addresses := [][2]string{{"listen", c.Listen}}
+	if c.Admin != Off {
+		addresses = append(addresses, [2]string{"admin", c.Admin})
+	}
+	for i, p := range c.Private {
+		if p.Key == (stake.RelayKey{}) {
+			return fmt.Errorf("private peer %d has no key", i+1)
+		}
+		addresses = append(addresses, [2]string{fmt.Sprintf("the address of private peer %d", i+1), p.Address})
+	}
+	for _, a := range addresses {
+		if _, _, err := SplitAddress(a[1]); a[1] != "" && err != nil {
+			return fmt.Errorf("%s: %w", a[0], err)
+		}
+	}
+	return nil
+}
+
+// Level returns the least level that is logged.
+func (c *Config) Level() (level slog.Level, err error) {
+	if c.LogLevel != "" && level.UnmarshalText([]byte(c.LogLevel)) != nil {
+		return 0, fmt.Errorf("log_level is %.40q: want debug, info, warn or error", c.LogLevel)
+	}
+	return level, nil
+}
+
+// Encode returns the text of a file.
+func (c *Config) Encode() ([]byte, error) { return toml.Marshal(c) }
+
+// SplitAddress takes "host:port" apart, without resolving the host.
+func SplitAddress(address string) (host string, port uint16, err error) {
+	host, digits, err := net.SplitHostPort(address)
+	number, badPort := strconv.ParseUint(digits, 10, 16)
+	if err != nil || badPort != nil {
+		return "", 0, fmt.Errorf("%.80q is not an address: want host:port, with a port up to 65535", address)
+	}
+	return host, uint16(number), nil
+}

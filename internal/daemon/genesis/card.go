@@ -1,0 +1,100 @@
+package genesis
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/stakemesh/stakemesh/internal/daemon/config"
+	"github.com/stakemesh/stakemesh/internal/daemon/disk"
+	"github.com/stakemesh/stakemesh/praos/ledger"
+	"github.com/stakemesh/stakemesh/stake"
+)
+
+const maxCardSize = 1 << 20 // far above the largest, with 16 relays
+
+// Card is a party's public file, party.json: what it hands to whoever makes the
+// genesis, or registers later. A mere account has an ID and an Owner alone.
+type Card struct {
+	Version int             `json:"version"`
+	ID      stake.PartyID   `json:"id"`
+	Owner   ledger.OwnerKey `json:"owner"`
+
+	Relays       []Relay        `json:"relays,omitempty"`
+	TicketKeys   map[string]Hex `json:"ticket_key,omitempty"` // by the name of the VRF suite
+	LeaderKeys   map[string]Hex `json:"leader_key,omitempty"` // likewise
+	SigningKey   Hex            `json:"signing_key,omitempty"`
+	SigningStart uint64         `json:"signing_start,omitempty"` // its first KES period
+}
+
+// Relay is a [stake.Relay] as JSON holds it.
+type Relay struct {
+	Key     stake.RelayKey `json:"key"`
+	Address string         `json:"address"`
+}
+
+// CheckAddress reports why other nodes could not dial an address.
+func CheckAddress(address string) error {
+	host, port, err := config.SplitAddress(address)
+	switch {
+	case err != nil:
+		return err
+	case host == "" || host == "0.0.0.0" || host == "::" || port == 0 || strings.ContainsAny(host, " \t\r\n/"):
+		return fmt.Errorf("%.80q cannot be dialled: give the host and port at which others reach the relay", address)
+	case len(address) > stake.MaxAddressSize:
+		return fmt.Errorf("%.80q is too long: an address has at most %d bytes", address, stake.MaxAddressSize)
+	}
+	return nil
+}
+
+// Check reports what is wrong with the card on any network.
+func (c *Card) Check() error {
+	switch {
+	case c.ID == "" || len(c.ID) > stake.MaxIDSize || !utf8.ValidString(string(c.ID)):
+		return fmt.Errorf("an id is 1 to %d bytes of UTF-8", stake.MaxIDSize)
+	case c.Owner == ledger.OwnerKey{}:
+		return errors.New("it names no owner")
+	case len(c.Relays) > stake.MaxRelays:
+		return fmt.Errorf("a party has at most %d relays", stake.MaxRelays)
+	}
+	seen := map[string]bool{}
+	for _, r := range c.Relays {
+		if err := CheckAddress(r.Address); err != nil {
+			return err
+		}
+		if seen[r.Address] {
+			return fmt.Errorf("two relays have the address %q", r.Address)
+		}
+		seen[r.Address] = true
+	}
+	return nil
+}
+
+// Encode returns the card's file.
+func (c *Card) Encode() ([]byte, error) { return encode(c) }
+
+// ParseCard reads and checks a party's file.
+func ParseCard(data []byte) (*Card, error) {
+	c, err := decode[Card](data)
+	if err == nil {
+		err = c.Check()
+	}
+	if err != nil {
+		return nil, fmt.Errorf("invalid party file: %w", err)
+	}
+	return &c, nil
+}
+
+// ReadCard loads a party's file.
+func ReadCard(d disk.Disk, path string) (*Card, error) {
+	data, err := d.Read(path, disk.Public, maxCardSize)
+	if err != nil {
+		return nil, err
+	}
+	c, err := ParseCard(data)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return c, nil
+}

@@ -1,0 +1,27 @@
+package daemon
+
+import "time"
+
+const (
+	// watchInterval is how often a node looks for new key files and changes of
+	// health. A new key has two epochs in which to be found.
+	watchInterval = 2 * time.Second
+
+	// A node looks eclipsed when it has had no block for as long as the others need
+	// for silentBlocks. By chance that happens with probability e⁻²⁰.
+	silentBlocks = 20
+
+	// MaxCheckpointSize bounds a checkpoint and a snapshot, which hold the whole
+	// ledger: its million accounts, and the parties of several epochs.
+	MaxCheckpointSize = 1 << 30
+
+	// The admin server answers local tools, so these only keep a stuck one from
+	// holding the node's memory or descriptors.
+	maxAdminConnections = 64
+	maxAdminHeaderSize  = 16 << 10
+	adminReadTimeout    = 10 * time.Second
+	adminWriteTimeout   = time.Minute
+
+	// maxAnswerSize bounds a JSON answer that a client reads.
+	maxAnswerSize = 4 << 20
+)
