@@ -27,9 +27,19 @@ func CheckAll[S any](subject S, all []Claim[S]) error {
 
 func (c Claim[S]) guarded(subject S) (err error) {
 	defer func() {
-		if p := recover(); p != nil {
+		switch p := recover().(type) {
+		case nil:
+		case abort:
+			err = p.error
+		default:
 			err = fmt.Errorf("panic: %v\n%s", p, debug.Stack())
 		}
 	}()
 	return c.Check(subject)
 }
+
+type abort struct{ error }
+
+// Abort ends the check that calls it, and fails its claim with err. It is for a
+// scenario that cannot go on, as when the subject does not start.
+func Abort(err error) { panic(abort{err}) }

@@ -1,0 +1,51 @@
+// Package bilateraltest checks that a chain sync behaves as Fbilateral does
+// (Figure 3 of "The Generals' Scuttlebutt"): on every link, whatever its chain
+// does, a node's neighbour can fetch that chain in time, with all its blocks.
+package bilateraltest
+
+import (
+	"cmp"
+	"errors"
+
+	"github.com/stakemesh/stakemesh/bilateral"
+	"github.com/stakemesh/stakemesh/chain"
+	"github.com/stakemesh/stakemesh/clock"
+	"github.com/stakemesh/stakemesh/testenv"
+	"github.com/stakemesh/stakemesh/testenv/internal/claims"
+)
+
+// Config describes an implementation, and the bounds that it promises. Only New
+// is required. A slot lasts one second, and a message takes 20 ms.
+type Config struct {
+	// New returns one node's endpoint, as for [testenv.Config].
+	New func(testenv.Parts) (bilateral.Endpoint, error)
+	// Begin, if set, is called before the first node of each simulated world. It
+	// is where an ideal functionality is made.
+	Begin func(v *clock.Virtual, prefer chain.Order) error
+	// SharedStores lets every node read every block, for an implementation that
+	// hands over chains by name.
+	SharedStores bool
+
+	InitDelay clock.Slot // δ_init; zero means 3
+	SyncDelay clock.Slot // δ_sync; zero means 1
+	// Seed fixes the random scenario and the nodes' random streams.
+	Seed uint64
+}
+
+// TestEndpoint runs the contract, in simulated time on the ideal Fnet. It returns
+// nil, or an error with a line for each claim that failed. It is deterministic.
+//
+//	if err := bilateraltest.TestEndpoint(bilateraltest.Config{New: newMyEndpoint}); err != nil {
+//		t.Fatal(err)
+//	}
+//
+// In every scenario it also checks that wake is called for each new answer of
+// Fetch, that a fetched chain can be read from the store, and that no honest
+// neighbour is banned or dropped.
+func TestEndpoint(cfg Config) error {
+	if cfg.New == nil || cfg.InitDelay < 0 || cfg.SyncDelay < 0 {
+		return errors.New("the configuration needs a New, and no negative delay")
+	}
+	cfg.InitDelay, cfg.SyncDelay = cmp.Or(cfg.InitDelay, 3), cmp.Or(cfg.SyncDelay, 1)
+	return claims.CheckAll(cfg, contract)
+}

@@ -1,0 +1,54 @@
+// Package fsynctest checks chain synchronization against Fsync, Figure 4 of "The
+// Generals' Scuttlebutt". [TestSync] runs an implementation in a simulated
+// network, [CheckRun] judges a recorded run of real nodes, and [TestOrder] checks
+// the order of chains on which both rest.
+package fsynctest
+
+import (
+	"cmp"
+	"errors"
+
+	"github.com/stakemesh/stakemesh/chain"
+	"github.com/stakemesh/stakemesh/clock"
+	"github.com/stakemesh/stakemesh/fsync"
+	"github.com/stakemesh/stakemesh/testenv"
+	"github.com/stakemesh/stakemesh/testenv/internal/claims"
+)
+
+// Config describes an implementation, and the bounds that it promises. Only New
+// is required. A slot lasts one second, and a message takes 20 ms.
+type Config struct {
+	// New returns one party's network layer, as for [testenv.Config]. The parts'
+	// Bilateral is the real chain sync.
+	New func(testenv.Parts) (fsync.Sync, error)
+	// Begin, if set, is called before the first party of each simulated world. It
+	// is where an ideal functionality is made.
+	Begin func(v *clock.Virtual, prefer chain.Order) error
+	// SharedStores lets every party read every block, for an implementation that
+	// hands over chains by name.
+	SharedStores bool
+
+	InitDelay clock.Slot // Δ_init; zero means 3
+	SyncDelay clock.Slot // Δ_sync; zero means 2
+	// Seed fixes the overlay, the leaders and the parties' random streams.
+	Seed uint64
+}
+
+// TestSync runs the contract on a network of 16 parties, in simulated time. It
+// returns nil, or an error with a line for each claim that failed. It is
+// deterministic.
+//
+//	if err := fsynctest.TestSync(fsynctest.Config{New: newMySync}); err != nil {
+//		t.Fatal(err)
+//	}
+//
+// The parties fetch only when they are woken, and take the best valid chain at
+// once. Every scenario is held to timely synchronization by [CheckRun], and every
+// answer of Fetch is checked. Attacks on the overlay are for [testenv.Conform].
+func TestSync(cfg Config) error {
+	if cfg.New == nil || cfg.InitDelay < 0 || cfg.SyncDelay < 0 {
+		return errors.New("the configuration needs a New, and no negative delay")
+	}
+	cfg.InitDelay, cfg.SyncDelay = cmp.Or(cfg.InitDelay, 3), cmp.Or(cfg.SyncDelay, 2)
+	return claims.CheckAll(cfg, contract)
+}

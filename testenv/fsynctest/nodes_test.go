@@ -1,0 +1,126 @@
+package fsynctest_test
+
+import (
+	"crypto/ed25519"
+	"fmt"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/stakemesh/stakemesh/chain"
+	"github.com/stakemesh/stakemesh/clock"
+	"github.com/stakemesh/stakemesh/fvrf"
+	"github.com/stakemesh/stakemesh/fvrf/ecvrf"
+	"github.com/stakemesh/stakemesh/internal/simlan"
+	"github.com/stakemesh/stakemesh/node"
+	"github.com/stakemesh/stakemesh/overlay"
+	"github.com/stakemesh/stakemesh/stake"
+	"github.com/stakemesh/stakemesh/testenv/fsynctest"
+	"github.com/stakemesh/stakemesh/testenv/internal/toychain"
+)
+
+const (
+	realNodes = 24
+	realDelay = 25 * time.Millisecond
+	cutSlot   = 20
+)
+
+// recordRealNodes runs real nodes over QUIC on a simulated network, through two
+// refreshes. Each makes one block, and the links of some are cut at cutSlot.
+func recordRealNodes(t *testing.T, cut ...int) (run fsynctest.Run, distribution *stake.Distribution) {
+	synctest.Test(t, func(t *testing.T) {
+		lan := simlan.New(simlan.Config{Delay: realDelay})
+		defer lan.Close()
+		distribution = stake.Generate(realNodes, 1)
+		configs, parties := make([]node.Config, realNodes), make([]stake.Party, realNodes)
+		for i := range realNodes {
+			seed, holder := [32]byte{byte(i)}, distribution.Holder(i)
+			key, tickets := ed25519.NewKeyFromSeed(seed[:]), ecvrf.Suite{}.NewKey([32]byte{byte(i), 1})
+			relay := stake.Relay{Key: stake.RelayKey(key.Public().(ed25519.PublicKey)), Address: simlan.Address(i)}
+			parties[i] = stake.Party{ID: holder.ID, Stake: holder.Stake, Relays: []stake.Relay{relay}, VRFKey: tickets.Public()}
+			configs[i] = node.Config{Rules: toychain.StripedRules{Order: chain.Longer}, Key: key, TicketKeys: []fvrf.SecretKey{tickets}, Socket: lan.Socket(i)}
+			defer configs[i].Socket.Close()
+		}
+		index, err := stake.NewIndex(parties, stake.Seed{1})
+		require.NoError(t, err)
+		network := node.Network{Start: time.Now(), Genesis: toychain.Genesis(), Index: index, Overlay: overlay.Params{Degree: 3, Refresh: 12}}
+		record := fsynctest.NewRecorder(func() clock.Time { return clock.Time(time.Since(network.Start)) })
+
+		var followers sync.WaitGroup
+		defer followers.Wait()
+		nodes := make([]*node.Node, realNodes)
+		for i, cfg := range configs {
+			cfg.Network = network
+			n, err := node.Open(t.Context(), cfg)
+			require.NoError(t, err)
+			defer n.Close()
+			nodes[i] = n
+			record.Set(parties[i].ID, n.Chain())
+			followers.Go(func() {
+				for c := range n.Chains(t.Context()) {
+					record.Fetched(parties[i].ID, c)
+					if n.SetChain(t.Context(), c) == nil {
+						record.Set(parties[i].ID, c)
+					}
+				}
+			})
+		}
+
+		time.Sleep(3 * time.Second)
+		for i, n := range nodes {
+			if n.Slot() == cutSlot && len(cut) > 0 {
+				lan.Cut(cut...)
+			}
+			block := toychain.Extend(n.Chain().Tip(), n.Slot(), fmt.Sprint(i), toychain.Sound, 0)
+			if i%6 == 0 {
+				block = toychain.Striped(toychain.Padded(block, 30_000))
+			}
+			record.Set(parties[i].ID, chain.EndingIn(block.Header))
+			require.NoError(t, n.Publish(t.Context(), block))
+			time.Sleep(time.Second)
+		}
+		time.Sleep(2 * time.Second)
+		run = record.Run()
+	})
+	return run, distribution
+}
+
+func TestRealNodesOverQUICAreTimely(t *testing.T) {
+	run, _ := recordRealNodes(t)
+	report, err := fsynctest.CheckRun(run, fsynctest.Bounds{SyncDelay: 2 * time.Second})
+	require.NoError(t, err)
+	t.Logf("%d nodes: %+v", len(run.Parties), report)
+	require.GreaterOrEqual(t, report.Checked, realNodes*realNodes*(realNodes-1))
+	require.GreaterOrEqual(t, report.Slowest, 2*realDelay)
+
+	_, err = fsynctest.CheckRun(run, fsynctest.Bounds{SyncDelay: report.Slowest - 1})
+	require.ErrorIs(t, err, fsynctest.ErrLate)
+}
+
+func TestRealNodesWhoseLinksWereCutAreNotTimely(t *testing.T) {
+	victims := []int{realNodes - 2, realNodes - 1}
+	run, distribution := recordRealNodes(t, victims...)
+	bounds := fsynctest.Bounds{SyncDelay: 2 * time.Second, Stake: distribution, EclipseBudget: stake.Fraction(5, 100)}
+	_, err := fsynctest.CheckRun(run, bounds)
+	t.Log(err)
+	var late *fsynctest.LateError
+	require.ErrorAs(t, err, &late)
+	require.Equal(t, distribution.Holder(victims[0]).ID, late.To)
+	require.Equal(t, at(cutSlot), late.SetAt)
+
+	// Declared as an eclipse, the cut is within Fsync if the budget allows it.
+	for _, victim := range victims {
+		id := distribution.Holder(victim).ID
+		history := run.Parties[id]
+		history.Eclipses = []fsynctest.Eclipse{{From: at(cutSlot), Until: run.End}}
+		run.Parties[id] = history
+	}
+	_, err = fsynctest.CheckRun(run, bounds)
+	require.NoError(t, err)
+	bounds.EclipseBudget = distribution.Share(victims[0])
+	_, err = fsynctest.CheckRun(run, bounds)
+	require.ErrorIs(t, err, fsynctest.ErrOverBudget)
+}
