@@ -1,6 +1,10 @@
 package agreement
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+
+	"github.com/stakemesh/stakemesh/internal/roundmsg"
+)
 
 // Oracle is the random leader election that the quadratic agreement protocols
 // assume. It gives all parties the same uniform number for an iteration of an
@@ -20,15 +24,8 @@ func NewBeacon(seed [32]byte) Oracle {
 // with a probability below 10⁻⁹.
 const luckyTries = 30
 
-// mayLead reports whether a party may propose in an iteration. Without an
-// oracle leaders take turns. With a committee anyone may, if eligible.
+// mayLead reports whether a party may propose in an iteration. With a committee
+// anyone may, if eligible.
 func (p *party) mayLead(who Party, oracle Oracle, iteration int) bool {
-	if p.committee > 0 {
-		return true
-	}
-	number := uint64(binary.BigEndian.Uint32(p.Instance[:])) + uint64(iteration)
-	if oracle != nil {
-		number = oracle(p.Instance, iteration)
-	}
-	return who == Party(number%uint64(p.Parties))
+	return p.committee > 0 || int(who) == roundmsg.Leader(p.Instance, oracle, iteration, p.Parties)
 }

@@ -87,6 +87,7 @@ func newRootCommand() *cobra.Command {
 		newCheckpointCommand(),
 
 		// Agree.
+		newAgreeCommand(),
 
 		newVersionCommand(),
 	)

@@ -1,6 +1,7 @@
 package roundmsg
 
 import (
+	"encoding/binary"
 	"math"
 	"math/bits"
 )
@@ -47,4 +48,14 @@ func Difficulty(kind Kind, parties, committee int) uint64 {
 	}
 	d, _ := bits.Div64(num, 0, den)
 	return d
+}
+
+// Leader returns an iteration's leader in a protocol without a committee.
+// Without an oracle, leaders take turns.
+func Leader[Instance ~[32]byte](instance Instance, oracle func(Instance, int) uint64, iteration, parties int) int {
+	if oracle != nil {
+		return int(oracle(instance, iteration) % uint64(parties))
+	}
+	id := [32]byte(instance)
+	return int((uint64(binary.BigEndian.Uint32(id[:])) + uint64(iteration)) % uint64(parties))
 }
