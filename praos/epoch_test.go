@@ -133,6 +133,34 @@ func TestNodeThatWasOffForEpochsCatchesUpHeaderByHeader(t *testing.T) {
 	assert.Positive(t, p.Stats().Forged)
 }
 
+func TestForkWithAnotherSeedAndOtherStakeIsJudgedUntilItIsLonger(t *testing.T) {
+	r := newRig(t, setup{params: epochParams(), open: ledger.Open})
+	fork := r.growTo(r.net.Origin(), 8)
+	own := r.grow(r.next(fork, 0, nil), 1, "")
+	rival := []*praos.State{r.next(fork, 12, ledger.Body(r.wallet(0).Transfer(0, "p1", 1)))}
+	for range 3 {
+		rival = append(rival, r.next(rival[len(rival)-1], 200, nil))
+	}
+	r.clock.RunToSlot(250)
+	p := r.start(praos.Config{Network: r.freshNetwork()})
+	p.offer(own.Header())
+
+	require.ErrorIs(t, p.Rules().CheckHeader(rival[1].Header()), chain.ErrNotYet, "its parent is unknown")
+	for _, s := range rival[:3] {
+		require.NoError(t, p.Rules().CheckHeader(s.Header()))
+	}
+	assert.ErrorIs(t, p.Rules().CheckHeader(rival[3].Header()), chain.ErrNotYet, "the bodies can be fetched now")
+	slot := clock.Slot(200)
+	for rival[0].Leads(r.keys[0], slot) {
+		slot++
+	}
+	assert.Error(t, p.Rules().CheckHeader(praos.Craft(rival[0], r.keys[0], slot, nil, nil).Header), "only leaders pass")
+
+	p.offer(rival[2].Header())
+	p.requireAt(rival[2])
+	assert.NoError(t, p.Rules().CheckHeader(rival[3].Header()))
+}
+
 func TestStalledNetworkStartsAgainAfterItsPatience(t *testing.T) {
 	params := epochParams()
 	params.ActiveSlots = stake.Fraction(1, 1)

@@ -63,7 +63,8 @@ func (c *candidate) draw(slot clock.Slot) (draw, bool) {
 // checkIssuer is checks 4 and 5 of Figure 6, the cheap steps first.
 func (e *Epoch) checkIssuer(h *header) error {
 	n := e.network
-	if _, ok := n.passed.Get(h.id); ok { // the header names its epoch, so the verdict stands
+	own := h.View == e.id // then the verdict depends on the header alone
+	if _, ok := n.passed.Get(h.id); ok && own {
 		return nil
 	}
 	p, ok := e.Party(h.Issuer)
@@ -83,6 +84,8 @@ func (e *Epoch) checkIssuer(h *header) error {
 	if !n.suites.KES.Verify(p.KESKey, period, h.signed(n), h.Signature) {
 		return fmt.Errorf("%w: it is not that of %q for its period %d", ErrBadSignature, h.Issuer, period)
 	}
-	n.passed.Put(h.id, struct{}{})
+	if own {
+		n.passed.Put(h.id, struct{}{})
+	}
 	return nil
 }

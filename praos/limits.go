@@ -31,6 +31,9 @@ const (
 	rememberedRefusals = 8192
 	// rememberedViews bounds the epochs of other forks whose headers a node judges.
 	rememberedViews = 16
+	// sketchedForks is how many forks of k+1 headers a node follows without their
+	// bodies. Only a slot's leader can add a header.
+	sketchedForks = 4
 
 	// segmentLength is how many headers of a long chain are in memory at once.
 	segmentLength = 1024

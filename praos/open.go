@@ -54,7 +54,7 @@ func Open(cfg Config) (*Node, error) {
 	}
 	n := &Node{
 		cfg: cfg, network: cfg.Network, params: &cfg.Network.params,
-		rules:    &rules{network: cfg.Network, clock: cfg.Clock, views: memo.New[viewID, *Epoch](rememberedViews)},
+		rules:    newRules(cfg.Network, cfg.Clock),
 		refusals: memo.New[chain.ID, error](rememberedRefusals),
 		producer: producer{keys: cfg.Keys},
 	}

@@ -12,13 +12,27 @@ import (
 
 // rules is a node's [chain.Rules]. The network layer calls it from its workers,
 // so it shares nothing with the node but the latest window.
+//
+// A header is condemned only for what every node can see in it alone. A fault that
+// takes its parent to see gives [chain.ErrNotYet], or an honest neighbour that
+// lacked the parent would be banned for passing the header on.
 type rules struct {
 	network *Network
 	clock   clock.Clock
 	window  atomic.Pointer[window]
-	// views holds the epochs that a valid header has opened on a block of the
-	// window. The headers after that one are judged by them.
+	// views holds the epochs under which headers have lately passed.
 	views *memo.Table[viewID, *Epoch]
+	// sketches holds what follows from those headers without their bodies: the
+	// right seeds, but the ledger of the block at which they left the window.
+	sketches *memo.Table[chain.ID, *State]
+}
+
+func newRules(network *Network, c clock.Clock) *rules {
+	return &rules{
+		network: network, clock: c,
+		views:    memo.New[viewID, *Epoch](rememberedViews),
+		sketches: memo.New[chain.ID, *State](sketchedForks * (network.params.FinalDepth + 1)),
+	}
 }
 
 func (r *rules) ReadHeader(raw []byte) (*chain.Header, error) { return ReadHeader(raw) }
@@ -42,14 +56,41 @@ func (r *rules) CheckHeader(given *chain.Header) error {
 	if err := r.checkTime(h.Slot); err != nil {
 		return fmt.Errorf("%w: %w", chain.ErrNotYet, err)
 	}
-	e, err := r.epochOf(h)
-	if err != nil {
-		return err
+	w := *r.window.Load()
+	if at := w.find(h.Parent, h.Height-1); at >= 0 {
+		e, err := w[at].checkLink(h)
+		if err != nil {
+			return fmt.Errorf("%w: %w", chain.ErrNotYet, err)
+		}
+		return r.judge(h, e, w[at])
 	}
-	if err := e.checkIssuer(h); err != nil {
+	parent, _ := r.sketches.Get(h.Parent)
+	if parent != nil && parent.checkSlot(h.Slot) != nil {
+		parent = nil
+	}
+	if e := r.epochOf(w, h); e != nil {
+		return r.judge(h, e, parent)
+	}
+	// A fork that enters an epoch with another seed, before it is longer than the
+	// node's chain, would never be fetched. So it is judged by its sketch until then.
+	if parent != nil && h.Height <= w.tip().header.Height+1 && r.judge(h, parent.Epoch(h.Slot), parent) == nil {
+		return nil
+	}
+	return fmt.Errorf("%w: its parties and seed do not follow from the local chain", chain.ErrNotYet)
+}
+
+// judge checks a header under an epoch, and remembers what follows from it. The
+// parent's state or sketch may be nil.
+func (r *rules) judge(h *header, e *Epoch, parent *State) error {
+	if err := e.checkIssuer(h); err != nil || r.network.params.EpochLength == 0 {
 		return err
 	}
 	r.views.Put(e.id, e)
+	if parent != nil {
+		// An ID of its own keeps a sketch apart from the true state of its block.
+		name := &chain.Header{ID: hash("sketch", parent.header.ID[:], h.id[:]), Height: h.Height, Slot: h.Slot}
+		r.sketches.Put(h.id, parent.step(name, &h.Output, parent.ledger))
+	}
 	return nil
 }
 
@@ -62,28 +103,24 @@ func (r *rules) checkTime(slot clock.Slot) error {
 	return nil
 }
 
-// epochOf finds the parties and seed that a header names, among those that follow
-// from the node's own chain. A header's word alone is never taken for them.
-func (r *rules) epochOf(h *header) (*Epoch, error) {
-	w := *r.window.Load()
-	if at := w.find(h.Parent, h.Height-1); at >= 0 {
-		return w[at].checkLink(h)
-	}
+// epochOf returns the epoch that a header names, if the node knows it, or nil. A
+// header's word alone is never taken for its parties and seed.
+func (r *rules) epochOf(w window, h *header) *Epoch {
 	number := r.network.params.EpochOf(h.Slot)
 	if e, ok := r.views.Get(h.View); ok && e.number == number {
-		return e, nil
+		return e
 	}
 	// The node's own chain knows the epoch from its blocks on either side of its start.
 	at := sort.Search(len(w), func(i int) bool { return w[i].schedule.current().number >= number })
 	for _, s := range w[max(at-1, 0):min(at+1, len(w))] {
-		// Any later epoch would cost a snapshot of the ledger, and be a guess.
+		// Any later epoch would cost a snapshot of the ledger.
 		if number <= s.schedule.current().number+1 {
 			if e := s.epoch(number); e != nil && e.id == h.View {
-				return e, nil
+				return e
 			}
 		}
 	}
-	return nil, fmt.Errorf("%w: its parties and seed for epoch %d do not follow from the local chain", chain.ErrNotYet, number)
+	return nil
 }
 
 // CheckBody leaves the body's meaning to the ledger, which needs its ancestors.

@@ -5,6 +5,7 @@ import (
 
 	"github.com/stakemesh/stakemesh/chain"
 	"github.com/stakemesh/stakemesh/clock"
+	"github.com/stakemesh/stakemesh/fvrf"
 )
 
 // State is a valid chain, reduced to what is needed to go on from its last
@@ -107,16 +108,20 @@ func (s *State) applyBody(slot clock.Slot, body []byte) (Ledger, error) {
 
 // after returns the state after a block that has passed every check.
 func (s *State) after(h *header, ledger Ledger) *State {
+	return s.network.states.Put(h.id, s.step(h.public(), &h.Output, ledger))
+}
+
+func (s *State) step(h *chain.Header, output *fvrf.Output, ledger Ledger) *State {
 	n := s.network
-	next := &State{network: n, header: h.public(), ledger: ledger, schedule: s.schedule, entropy: s.entropy}
+	next := &State{network: n, header: h, ledger: ledger, schedule: s.schedule, entropy: s.entropy}
 	epoch := n.params.EpochOf(h.Slot)
 	if epoch != s.schedule.current().number {
 		next.schedule, next.entropy = s.enter(epoch), [32]byte{}
 	}
 	if h.Slot < n.params.seedEnd(epoch) {
-		next.entropy = hash("entropy", next.entropy[:], h.Output[:])
+		next.entropy = hash("entropy", next.entropy[:], output[:])
 	}
-	return n.states.Put(h.id, next)
+	return next
 }
 
 // Leads reports whether the holder of the keys may put a block of the slot on this chain.

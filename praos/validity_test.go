@@ -149,6 +149,18 @@ func TestBlockOnAnotherParentFailsOnlyTheHashCheck(t *testing.T) {
 	require.NoError(t, err)
 }
 
+func TestFaultThatTakesTheParentToSeeBlamesNoRelay(t *testing.T) {
+	r := newRig(t, setup{params: testParams()})
+	parent := r.grow(r.net.Origin(), 3, "")
+	slot, keys := r.leader(r.net.Origin(), 1)
+	early := praos.Craft(parent, keys, slot, nil, nil).Header
+	r.runPast(parent)
+	p := r.start(praos.Config{})
+	require.NoError(t, p.Rules().CheckHeader(early), "so an honest node may pass it on")
+	p.offer(parent.Header())
+	assert.ErrorIs(t, p.Rules().CheckHeader(early), chain.ErrNotYet)
+}
+
 func TestChainFromAnotherGenesisFailsOnlyTheFirstCheck(t *testing.T) {
 	r := newRig(t, setup{params: testParams()})
 	// The block is signed for this network by a true leader. Only its root differs.
