@@ -139,12 +139,14 @@ func (p *IdealParty) indexAt(now clock.Slot) givenIndex {
 }
 
 // agreeOnIndex finds the latest index that has come into force, and halts if two
-// parties that count differ on it.
+// core parties differ on it. Those that were promised no chains have no say: they
+// cannot be expected to know it.
 func (f *Ideal) agreeOnIndex(now clock.Slot) {
+	hasCore := slices.ContainsFunc(f.order, func(p *IdealParty) bool { return p.core })
 	latest := givenIndex{from: always}
 	var first, dissenter *IdealParty
 	for _, p := range f.order {
-		if !p.counts(now) {
+		if !p.counts(now) || hasCore && !p.core {
 			continue
 		}
 		if given := p.indexAt(now); given.from > latest.from {

@@ -219,6 +219,11 @@ func TestNewIndexTakesPartiesInAndOut(t *testing.T) {
 	w.Party("a").SetChain(ofHeight(1))
 	require.EqualValues(t, 20, w.firstSlotWith("e"))
 	require.Empty(t, w.Party("d").Fetch())
+
+	require.NoError(t, w.Party("a").SetIndex(30, newIndex(t, w.entries, 2)))
+	require.NoError(t, w.Party("d").SetIndex(30, newIndex(t, w.entries, 3)))
+	w.RunToSlot(31)
+	require.NoError(t, w.Err(), "a party that got no chains has no say")
 }
 
 func TestDisagreementOnAnEpochsIndexHalts(t *testing.T) {

@@ -131,8 +131,8 @@ func TestUsersCompileOnlyTheHeavyLibrariesThatTheyImport(t *testing.T) {
 
 func TestProtocolCodeIsSingleThreadedAndRepeatable(t *testing.T) {
 	for pkg, files := range readSource(t) {
-		// A ledger and its mempool are the application: they run on workers.
-		if !within(pkg, "overlay", "bilateral", "gossip", "fsync", "praos", "agreement") || pkg == "praos/ledger" {
+		// The ledger with its mempool, and the cache of verdicts, serve the workers.
+		if !within(pkg, "overlay", "bilateral", "gossip", "fsync", "praos", "agreement") || within(pkg, "praos/ledger", "praos/internal/memo") {
 			continue
 		}
 		for _, file := range files {
