@@ -78,8 +78,10 @@ func (l *link) ask() {
 		return
 	}
 	l.Admit()
+	now := clock.Current(l.overlay.cfg.Clock)
 	for _, t := range w.tickets {
-		if l.shown(t.stamp) < 0 {
+		// An expired ticket lets its link linger, but would open no other.
+		if l.shown(t.stamp) < 0 && now < l.overlay.cfg.Params.Expiry(t.stamp) {
 			l.outbound = append(l.outbound, shownTicket{stamp: t.stamp})
 			l.Send(KindTicket, t.encoded)
 		}
