@@ -186,6 +186,8 @@ func (n *Node) Publish(ctx context.Context, b chain.Block) error {
 	case len(b.Header.Raw) > chain.MaxHeaderSize || len(b.Body) > chain.MaxBodySize:
 		return fmt.Errorf("a header of %d bytes and a body of %d: the limits are %d and %d",
 			len(b.Header.Raw), len(b.Body), chain.MaxHeaderSize, chain.MaxBodySize)
+	case b.Header.BodyRoot != chain.ID{} && (len(b.Body) != b.Header.BodySize || chain.BodyRoot(b.Body) != b.Header.BodyRoot):
+		return errors.New("the body is not the one that the header commits to, and neighbours would ban its sender")
 	}
 	return n.set(ctx, chain.EndingIn(b.Header), []chain.Block{b})
 }
