@@ -1,0 +1,87 @@
+package faultsim
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/stakemesh/stakemesh/chain"
+	"github.com/stakemesh/stakemesh/clock"
+)
+
+// patience is how many slots each step of converging may take. It covers a
+// redial, the life of a ticket drawn before the faults ended, and a few refreshes.
+const patience = 200
+
+// converge first stops all producers, since each new block would wake a sync that
+// has stalled. Every honest node must reach the best height. Then they produce
+// again, and must come to one chain.
+//
+// A node that has made another fork final is excused, if k is small.
+func (w *world) converge() {
+	w.setProducing(false)
+	w.await("with no new blocks", func(m *machine, best *chain.Header) bool { return m.disk.tip().Height >= best.Height })
+	w.setProducing(true)
+	resumed := w.slot()
+	w.await("with new blocks", func(m *machine, best *chain.Header) bool { return m.disk.tip().ID == best.ID && best.Slot > resumed })
+	if w.err != nil {
+		return
+	}
+	best := w.best()
+	if !slices.ContainsFunc(w.honest, func(m *machine) bool { return !best.disk.holds(m.final) }) {
+		w.checkIdle()
+	} else if w.seen.Splits++; w.genesis.FinalDepth == usualDepth {
+		w.violate(errNoConvergence, "it has split for good, though no fault lasted for k blocks\n%s", w.describe())
+	}
+}
+
+func (w *world) setProducing(on bool) {
+	w.note("producing is %v", on)
+	w.producing = on
+	for _, m := range w.machines {
+		if m.up() {
+			m.produce(on)
+		}
+	}
+}
+
+// best returns an honest node with the longest chain whose slots have all begun.
+func (w *world) best() *machine {
+	var best *machine
+	for _, m := range w.honest {
+		if tip := m.disk.tip(); tip.Slot <= w.slot() && (best == nil || tip.Height > best.disk.tip().Height) {
+			best = m
+		}
+	}
+	return best
+}
+
+// await runs until every honest node that can follow the best chain has arrived.
+func (w *world) await(phase string, arrived func(m *machine, best *chain.Header) bool) {
+	for start := w.slot(); w.err == nil; {
+		w.step()
+		best := w.best()
+		lags := func(m *machine) bool {
+			return !m.up() || (m.final == nil || best.disk.holds(m.final)) && !arrived(m, best.disk.tip())
+		}
+		if best != nil && !slices.ContainsFunc(w.honest, lags) {
+			w.note("converged %s in %d slots", phase, w.slot()-start)
+			return
+		}
+		if w.slot() >= start+clock.Slot(patience) {
+			w.violate(errNoConvergence, "%d slots %s\n%s", patience, phase, w.describe())
+		}
+	}
+}
+
+func (w *world) describe() string {
+	var text strings.Builder
+	fmt.Fprintf(&text, "%+v\n", w.genesis.Params)
+	for _, m := range w.machines {
+		if tip := m.disk.tip(); m.up() {
+			fmt.Fprintf(&text, "%s: on %v of slot %d, final %v, links %v, health %v\n",
+				m, chain.EndingIn(tip), tip.Slot, chain.EndingIn(m.final), m.neighbours(), m.praos.Health())
+		}
+	}
+	return text.String()
+}

@@ -1,0 +1,188 @@
+package faultsim
+
+import (
+	"slices"
+	"time"
+
+	"github.com/stakemesh/stakemesh/stake"
+)
+
+// A fault starts, and returns what ends it.
+type fault func(w *world) (end func())
+
+var faults = []fault{partition, flap, crash, crashAndStepBack, failDisk, stepClock, slowDown, startLying}
+
+// longestFault is short of k blocks for either side of a partition, at the usual k.
+const longestFault = 50 * time.Second
+
+// playFaults starts a fault every few slots, of kinds that the seed has chosen:
+// a run that lacks some kinds gets further with the others.
+func (w *world) playFaults() {
+	var kinds []fault
+	for len(kinds) == 0 {
+		kinds = slices.DeleteFunc(slices.Clone(faults), func(fault) bool { return w.random.IntN(3) == 0 })
+	}
+	gap := 4 + w.random.IntN(12)
+	var ends []func()
+	for w.slot() < w.slots && w.err == nil {
+		if w.random.IntN(gap) == 0 {
+			w.clock.RunFor(upTo(w.random, time.Second/2))
+			end, over := kinds[w.random.IntN(len(kinds))](w), false
+			once := func() {
+				if !over {
+					over = true
+					end()
+				}
+			}
+			w.clock.After(upTo(w.random, upTo(w.random, longestFault)), once)
+			ends = append(ends, once)
+		}
+		w.step()
+	}
+	w.note("the faults stop")
+	w.faulty = false
+	for _, end := range ends {
+		end()
+	}
+	if w.flaw == neverHeals {
+		w.addCut(w.honest[:1])
+	}
+}
+
+func (w *world) anyMachine() *machine { return w.machines[w.random.IntN(len(w.machines))] }
+
+// A cut parts some machines from the rest.
+type cut struct{ side []*machine }
+
+func (w *world) addCut(side []*machine) (heal func()) {
+	c := &cut{side}
+	w.note("%v are cut off", side)
+	w.cuts = append(w.cuts, c)
+	w.net.Partition(w.separated)
+	return func() {
+		w.note("%v are back", side)
+		w.cuts = slices.DeleteFunc(w.cuts, func(other *cut) bool { return other == c })
+	}
+}
+
+func (w *world) separated(a, b stake.RelayKey) bool {
+	return slices.ContainsFunc(w.cuts, func(c *cut) bool {
+		return slices.Contains(c.side, w.byKey[a]) != slices.Contains(c.side, w.byKey[b])
+	})
+}
+
+func partition(w *world) func() {
+	var side []*machine
+	for _, i := range w.random.Perm(len(w.machines))[:1+w.random.IntN(len(w.machines)/2)] {
+		side = append(side, w.machines[i])
+	}
+	return w.addCut(side)
+}
+
+// flap loses a machine's connections again and again, just as blocks are under way.
+func flap(w *world) func() {
+	m, on := w.anyMachine(), true
+	var again func()
+	again = func() {
+		if on {
+			w.addCut([]*machine{m})()
+			w.clock.At(w.clock.Now().Add(time.Second+upTo(w.random, 2*time.Second)), again)
+		}
+	}
+	again()
+	return func() { on = false }
+}
+
+func (w *world) restartLater(m *machine, after time.Duration) {
+	w.clock.After(after, func() { w.restart(m) })
+}
+
+func (w *world) restart(m *machine) {
+	if !m.up() {
+		w.note("%s starts", m)
+		w.seen.Restarts++
+		m.boot()
+	}
+}
+
+func crash(w *world) func() {
+	m := w.anyMachine()
+	if m.up() {
+		w.note("%s crashes", m)
+		m.crash()
+	}
+	return func() { w.restart(m) }
+}
+
+// crashAndStepBack has a producer meet again the slots that it has just signed.
+func crashAndStepBack(w *world) func() {
+	m, by := w.anyMachine(), upTo(w.random, 30*time.Second)
+	if m.up() {
+		w.note("%s crashes, and its clock goes back by %v", m, by)
+		m.crash()
+	}
+	m.stepClock(-by)
+	w.restartLater(m, upTo(w.random, time.Second))
+	return func() {
+		w.note("%s has its clock put forward by %v", m, by)
+		m.stepClock(by)
+	}
+}
+
+// failDisk fails one of a machine's next writes, which stops it between any two
+// steps of a job.
+func failDisk(w *world) func() {
+	m := w.anyMachine()
+	if !m.up() || m.disk.failing {
+		return func() {}
+	}
+	m.disk.failing, m.disk.failIn, m.disk.torn = true, w.random.IntN(8), w.random.IntN(2) == 0
+	return func() { m.disk.failing = m.disk.failing && m.disk.failIn < 0 }
+}
+
+func stepClock(w *world) func() {
+	m := w.anyMachine()
+	most := []time.Duration{time.Second, 3 * time.Second, time.Minute, time.Minute, 20 * time.Minute}[w.random.IntN(5)]
+	by := upTo(w.random, 2*most) - most
+	w.note("%s has its clock stepped by %v", m, by)
+	m.stepClock(by)
+	return func() {
+		w.note("%s has its clock stepped by %v", m, -by)
+		m.stepClock(-by)
+	}
+}
+
+// slowDown slows what one machine sends, reads or computes, or what all send.
+func slowDown(w *world) func() {
+	m, by := w.anyMachine(), upTo(w.random, 5*time.Second)
+	lags, what := []*time.Duration{&m.sendLag}, "sends"
+	switch w.random.IntN(4) {
+	case 0:
+		lags, what = []*time.Duration{&m.readLag}, "reads"
+	case 1:
+		lags, what = []*time.Duration{&m.workTime}, "works"
+	case 2:
+		lags, what = nil, "and all others send"
+		for _, other := range w.machines {
+			lags = append(lags, &other.sendLag)
+		}
+	}
+	add := func(d time.Duration) {
+		w.note("%s %s slower by %v", m, what, d)
+		for _, lag := range lags {
+			*lag += d
+		}
+	}
+	add(by)
+	return func() { add(-by) }
+}
+
+// startLying has a liar bend messages. It does not stop when the faults do: the
+// honest nodes must converge all the same.
+func startLying(w *world) func() {
+	liars := w.machines[len(w.honest):]
+	m := liars[w.random.IntN(len(liars))]
+	m.lie = lie(w.random.IntN(int(lies)))
+	w.note("%s %v", m, m.lie)
+	return func() {}
+}

@@ -1,0 +1,222 @@
+package faultsim
+
+import (
+	"errors"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/stakemesh/stakemesh/bilateral/chainsync"
+	"github.com/stakemesh/stakemesh/chain"
+	"github.com/stakemesh/stakemesh/clock"
+	"github.com/stakemesh/stakemesh/fnet"
+	"github.com/stakemesh/stakemesh/fsync"
+	"github.com/stakemesh/stakemesh/fvrf"
+	"github.com/stakemesh/stakemesh/node"
+	"github.com/stakemesh/stakemesh/overlay"
+	"github.com/stakemesh/stakemesh/praos"
+	"github.com/stakemesh/stakemesh/stake"
+)
+
+// A machine is what outlives a crash: a disk, keys, a clock that may be wrong,
+// and the faults that it is under.
+//
+// A liar is one of two machines that share a party's keys, so they equivocate in
+// each of its slots. They also make and adopt invalid bodies, and bend messages.
+type machine struct {
+	world      *world
+	name       string
+	relay      stake.Relay
+	ticketKeys []fvrf.SecretKey
+	keys       *praos.Keys // nil for the follower
+	liar       bool
+	random     *rand.Rand
+	disk       *disk
+	final      *chain.Header // the highest block that it has held k deep
+
+	skew     time.Duration // of its clock
+	sendLag  time.Duration // the most that its messages take extra
+	readLag  time.Duration // and those to it
+	workTime time.Duration // the most that a job takes extra
+	lie      lie
+
+	*process // nil while it is down
+}
+
+// A process is one boot of a machine: the layers of a real node, wired as package
+// node wires them.
+type process struct {
+	clock  *meteredClock
+	net    *fnet.IdealEndpoint
+	lanes  map[fnet.Kind]fnet.Lane
+	praos  *praos.Node
+	chains *chainsync.Endpoint
+	sync   *fsync.Protocol
+}
+
+func (m *machine) String() string { return m.name }
+
+func (m *machine) up() bool { return m.process != nil }
+
+func (m *machine) boot() {
+	if err := m.start(); err != nil {
+		m.world.violate(errStopped, "%s does not start: %v", m, err)
+	}
+}
+
+func (m *machine) start() error {
+	w, p := m.world, &process{clock: &meteredClock{Local: m.world.clock.Local()}, lanes: map[fnet.Kind]fnet.Lane{}}
+	p.clock.Step(m.skew)
+	p.clock.SetWorkTime(func() time.Duration { return upTo(m.random, 2*time.Millisecond+m.workTime) })
+	genesis, lax := *w.genesis, m.liar || w.flaw == adoptsInvalid
+	// Each boot has a Network of its own, so that nodes share no memory of their checks.
+	network, err := praos.NewNetwork(&genesis, w.suites, openDrift(lax))
+	if err != nil {
+		return err
+	}
+	stop := func(cause error) { w.clock.After(0, func() { m.stopped(p, cause) }) }
+	if p.praos, err = praos.Open(praos.Config{
+		Network: network, Clock: p.clock, Store: m.disk, Records: m.disk, Payload: m.payload, OnStop: stop,
+	}); err != nil {
+		return err
+	}
+	if p.chains, err = chainsync.New(chainsync.Config{
+		Clock: p.clock, Rules: p.praos.Rules(), Store: m.disk, Depth: genesis.FinalDepth, Rand: m.random,
+		Hooks: chainsync.Hooks{StoreFailed: stop},
+	}); err != nil {
+		return err
+	}
+	for _, spec := range p.chains.Specs() {
+		p.lanes[spec.Kind] = spec.Lane
+	}
+	if p.net, err = w.net.Attach(m.relay.Key); err != nil {
+		return err
+	}
+	if p.sync, err = fsync.NewProtocol(fsync.ProtocolConfig{Bilateral: p.chains, Overlay: overlay.Config{
+		Params: overlay.Params{
+			Degree: genesis.Degree, Refresh: genesis.Refresh, MinStake: genesis.MinStake, Network: network.ID(),
+			Skew: genesis.Skew, DialWindow: 2 * time.Second,
+		},
+		Clock: p.clock, Net: &tap{Endpoint: p.net, machine: m}, Verifier: w.suites.VRF, Rand: m.random,
+		Keys: m.ticketKeys, Follow: node.DefaultFollow, OnLinkDown: m.linkDown,
+	}}); err != nil {
+		return err
+	}
+	m.process = p
+	m.produce(w.producing)
+	return p.praos.Start(watchedSync{p.sync, m})
+}
+
+// produce gives the node its keys, or takes them away.
+func (m *machine) produce(on bool) {
+	if on {
+		m.praos.SetKeys(m.keys)
+	} else {
+		m.praos.SetKeys(nil)
+	}
+}
+
+// crash is a power cut: nothing is closed, and nothing more is written.
+func (m *machine) crash() {
+	m.clock.Stop()
+	m.net.Close()
+	m.disk.crash()
+	if m.world.flaw == losesRecords {
+		m.disk.records, m.disk.Memory, m.final = praos.MemoryRecords{}, chain.NewMemory(), nil
+	}
+	m.process = nil
+}
+
+// stopped restarts a node that has given up, which only a failed disk excuses.
+func (m *machine) stopped(p *process, cause error) {
+	if m.process != p {
+		return
+	}
+	if !errors.Is(cause, errDisk) {
+		m.world.violate(errStopped, "%s: %v", m, cause)
+	}
+	m.world.note("%s stops: %v", m, cause)
+	m.crash()
+	m.world.restartLater(m, upTo(m.random, 3*time.Second))
+}
+
+func (m *machine) stepClock(by time.Duration) {
+	if m.skew += by; m.up() {
+		m.clock.Step(by)
+	}
+}
+
+func (m *machine) linkDown(key stake.RelayKey, reason error) {
+	peer := m.world.byKey[key]
+	if !errors.Is(reason, overlay.ErrBanned) {
+		return
+	}
+	m.world.note("%s bans %s: %v", m, peer, reason)
+	if !m.liar && !peer.liar {
+		m.world.violate(errHonestBanned, "%s bans %s: %v", m, peer, reason)
+	}
+	m.world.seen.Bans++
+}
+
+// payload is mostly tiny. The rest is large enough to travel in stripes.
+func (m *machine) payload(*praos.State, clock.Slot) []byte {
+	size := bodyStart + 8 + m.random.IntN(100)
+	if m.random.IntN(12) == 0 {
+		size += 4<<10 + m.random.IntN(6<<10)
+	}
+	body := make([]byte, size)
+	body[1], body[2] = byte(m.random.IntN(producers)), byte(m.random.IntN(producers))
+	for i := bodyStart; i < bodyStart+8; i++ {
+		body[i] = byte(m.random.Uint32())
+	}
+	if m.liar && m.world.faulty && m.random.IntN(3) == 0 {
+		body[0] = badBody
+	}
+	return body
+}
+
+// neighbours lists the machine's links, for a report.
+func (m *machine) neighbours() (names []string) {
+	for _, l := range m.sync.Status().Links {
+		names = append(names, m.world.byKey[l.Peer].name+":"+l.Kind.String())
+	}
+	slices.Sort(names)
+	return names
+}
+
+// watchedSync shows the referee what crosses between Praos and the network layer.
+type watchedSync struct {
+	fsync.Sync
+	machine *machine
+}
+
+func (s watchedSync) Fetch() []chain.Chain {
+	chains := s.Sync.Fetch()
+	for _, c := range chains {
+		s.machine.world.checkFetched(s.machine, c)
+	}
+	return chains
+}
+
+func (s watchedSync) SetChain(c chain.Chain) {
+	s.machine.world.checkHandedOn(s.machine, c)
+	s.Sync.SetChain(c)
+}
+
+// meteredClock counts a process's outstanding jobs.
+type meteredClock struct {
+	*clock.Local
+	jobs int
+}
+
+func (c *meteredClock) Offload(work, done func()) {
+	c.jobs++
+	c.Local.Offload(work, func() {
+		c.jobs--
+		done()
+	})
+}
+
+func upTo(random *rand.Rand, most time.Duration) time.Duration {
+	return time.Duration(random.Int64N(int64(most) + 1))
+}
