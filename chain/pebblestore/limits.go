@@ -12,11 +12,14 @@ const (
 
 const (
 	// Pebble's memory is its cache, of which up to memTables write buffers take
-	// their part. None of it depends on the length of the chain.
-	cacheSize    = 24 << 20
+	// their part. None of it depends on the length of the chain. With more
+	// than two buffers it would free and allocate them, and malloc's pools grow.
+	cacheSize    = 16 << 20
 	memTableSize = 4 << 20
-	memTables    = 4
+	memTables    = 2
 	maxOpenFiles = 256
+	// bodyReaders is how many bodies are read at once: see readers.
+	bodyReaders = 2
 
 	// A value of separateFrom bytes or more lies in a file of its own kind, which
 	// compactions refer to and do not copy. Bodies do, and most headers do not.

@@ -36,6 +36,8 @@ const (
 	// creation that was cut short is not taken for damage, nor the reverse.
 	newLabelFile = labelFile + ".new"
 	maxLabelSize = 4 << 10
+
+	remedy = "restore it, or move it away and sync afresh"
 )
 
 // Open opens the store in dir, or makes one if dir is empty or missing. It
@@ -100,10 +102,12 @@ func open(disk vfs.FS, dir string, cfg Config) (_ *Store, err error) {
 		return nil, err
 	}
 
-	s := &Store{disk: &fuse{FS: disk}, lock: lock, forkDepth: cmp.Or(cfg.ForkDepth, DefaultForkDepth)}
+	s := &Store{disk: &fuse{FS: disk}, dir: dir, lock: lock, forkDepth: cmp.Or(cfg.ForkDepth, DefaultForkDepth)}
 	options := newOptions(s.disk, lock, cfg.Logger)
 	if exists {
-		err = s.probe(dir, options)
+		if err = s.probe(options); err == nil {
+			err = s.unseal()
+		}
 	} else {
 		err = writeFile(s.disk, dir, newLabelFile, encodeLabel(Format, cfg.Network))
 	}
@@ -120,6 +124,7 @@ func open(disk vfs.FS, dir string, cfg Config) (_ *Store, err error) {
 		}
 		return nil, err
 	}
+	s.readers.start()
 	return s, nil
 }
 
@@ -152,7 +157,7 @@ func inspect(disk vfs.FS, dir string, network chain.ID) (exists bool, err error)
 
 // probe reads the ends of the chain from a store opened read-only. To open it
 // for writing would replace its log, and with it the evidence of any damage.
-func (s *Store) probe(dir string, options *pebble.Options) (err error) {
+func (s *Store) probe(options *pebble.Options) (err error) {
 	defer func() {
 		if cause := recover(); cause != nil { // Pebble trusts its own files
 			err = fmt.Errorf("%v", cause)
@@ -163,18 +168,43 @@ func (s *Store) probe(dir string, options *pebble.Options) (err error) {
 		if !errors.Is(err, ErrDamaged) {
 			err = fmt.Errorf("%w: %w", ErrDamaged, err)
 		}
-		err = fmt.Errorf("%w: restore it, or move it away and sync afresh", err)
+		err = fmt.Errorf("%w: %s", err, remedy)
 	}()
 	options = options.Clone()
 	options.ReadOnly = true
-	if s.db, err = pebble.Open(dir, options); err != nil {
+	if s.db, err = pebble.Open(s.dir, options); err != nil {
 		return err
 	}
 	defer func() {
 		err = cmp.Or(err, s.db.Close())
 		s.db = nil
 	}()
+	if err := s.countBodies(); err != nil {
+		return err
+	}
 	return required(s.load())
+}
+
+// countBodies does for the files of bodies what Pebble does only for its tables.
+func (s *Store) countBodies() error {
+	names, err := s.disk.List(s.dir)
+	if err != nil {
+		return err
+	}
+	var size uint64
+	for _, name := range names {
+		if filepath.Ext(name) == ".blob" {
+			info, err := s.disk.Stat(s.disk.PathJoin(s.dir, name))
+			if err != nil {
+				return err
+			}
+			size += uint64(info.Size())
+		}
+	}
+	if want := s.db.Metrics().BlobFiles.LiveSize; size < want {
+		return fmt.Errorf("its .blob files hold %d bytes, and should hold %d", size, want)
+	}
+	return nil
 }
 
 func (s *Store) load() error {

@@ -8,6 +8,7 @@ package pebblestore
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"sync"
@@ -33,9 +34,11 @@ var (
 // Store is a [chain.Store] in a directory. It is safe for concurrent use.
 type Store struct {
 	disk      *fuse
+	dir       string
 	lock      *pebble.Lock
 	forkDepth uint64
 	forks     forkMark
+	readers   readers
 
 	life sync.RWMutex // held for reading by every operation
 	db   *pebble.DB   // nil once closed
@@ -84,16 +87,25 @@ func (s *Store) change(operation func() error) error {
 }
 
 // get returns a copy of a value, or [chain.ErrNotFound].
-func (s *Store) get(key []byte) ([]byte, error) {
-	value, closer, err := s.db.Get(key)
-	if errors.Is(err, pebble.ErrNotFound) {
-		return nil, chain.ErrNotFound
-	}
+//
+// It avoids Pebble's Get, which gives an empty value for a large one that fails
+// its checksum, and can never be closed after it panics over a missing file.
+func (s *Store) get(key []byte) (value []byte, err error) {
+	it, err := s.db.NewIter(&pebble.IterOptions{UseL6Filters: true})
 	if err != nil {
 		return nil, err
 	}
-	defer closer.Close()
-	return bytes.Clone(value), nil
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("%w: a file of bodies is missing or cut short (%v)", ErrDamaged, cause)
+		}
+		err = cmp.Or(it.Close(), err)
+	}()
+	if !it.SeekPrefixGE(key) { // a key is its own prefix
+		return nil, chain.ErrNotFound
+	}
+	value, err = it.ValueAndErr()
+	return bytes.Clone(value), err
 }
 
 // Put implements [chain.Store].
@@ -147,7 +159,9 @@ func (s *Store) Body(id chain.ID) ([]byte, error) {
 		if err != nil {
 			return nil, err
 		}
-		return s.body(h)
+		var body []byte
+		s.readers.do(func() { body, err = s.body(h) })
+		return body, err
 	})
 }
 
@@ -192,12 +206,13 @@ func (s *Store) Close() error {
 	if s.db == nil {
 		return nil
 	}
+	s.readers.stop()
 	// Pebble must take a log that ends early for a crash, but the loss of a
 	// table shows. So nothing is left in the log.
-	err := errors.Join(s.db.Flush(), s.db.Close(), s.lock.Close())
-	s.db = nil
-	if failure := s.disk.failure(); failure != nil {
-		return failure
+	err := errors.Join(s.db.Flush(), s.db.Close())
+	if s.db = nil; err == nil {
+		err = s.seal()
 	}
-	return err
+	err = errors.Join(err, s.lock.Close())
+	return cmp.Or(s.disk.failure(), err)
 }
