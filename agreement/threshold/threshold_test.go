@@ -1,0 +1,112 @@
+package threshold_test
+
+import (
+	"bytes"
+	"crypto/rand"
+	"fmt"
+	"log"
+	mathrand "math/rand/v2"
+	"os"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/stakemesh/stakemesh/agreement"
+	"github.com/stakemesh/stakemesh/agreement/threshold"
+)
+
+var text = []byte("attack at dawn")
+
+func Example() {
+	keys, err := threshold.Deal(rand.Reader, 4, 3)
+	if err != nil {
+		log.Fatal(err)
+	}
+	var shares []agreement.Share
+	for _, key := range keys[1:] {
+		shares = append(shares, agreement.Share{Signer: key.Party(), Signature: key.Sign(text)})
+	}
+	signature, err := keys[0].Combine(text, shares)
+	fmt.Println(len(signature), keys[0].VerifyCombined(text, signature), err)
+	// Output: 48 true <nil>
+}
+
+func deal(t testing.TB) []*threshold.Key {
+	keys, err := threshold.Deal(mathrand.NewChaCha8([32]byte{1}), 5, 3)
+	require.NoError(t, err)
+	return keys
+}
+
+func shares(keys []*threshold.Key, signers ...int) (list []agreement.Share) {
+	for _, i := range signers {
+		list = append(list, agreement.Share{Signer: keys[i].Party(), Signature: keys[i].Sign(text)})
+	}
+	return list
+}
+
+func TestAnyThresholdOfSharesGivesTheSameSignature(t *testing.T) {
+	keys := deal(t)
+	want, err := keys[0].Combine(text, shares(keys, 0, 1, 2))
+	require.NoError(t, err)
+	got, err := keys[1].Combine(text, shares(keys, 4, 1, 3))
+	require.NoError(t, err)
+	assert.Equal(t, want, got)
+	assert.False(t, keys[0].VerifyCombined(text[1:], want))
+	assert.False(t, keys[0].VerifyCombined(text, keys[0].Sign(text)))
+	for signer := agreement.Party(-1); signer <= 5; signer++ {
+		assert.Equal(t, signer == 2, keys[0].Verify(signer, text, keys[2].Sign(text)))
+	}
+}
+
+func TestTooFewRepeatedOrWrongSharesGiveNoSignature(t *testing.T) {
+	keys := deal(t)
+	for _, c := range []struct {
+		last []agreement.Share
+		want error
+	}{
+		{nil, agreement.ErrBadCertificate},
+		{shares(keys, 1), agreement.ErrRepeatedSigner},
+		{[]agreement.Share{{Signer: 2, Signature: keys[1].Sign(text)}}, agreement.ErrBadProof},
+		{[]agreement.Share{{Signer: 2, Signature: []byte("junk")}}, agreement.ErrBadProof},
+		{[]agreement.Share{{Signer: 5, Signature: keys[2].Sign(text)}}, agreement.ErrBadProof},
+	} {
+		_, err := keys[0].Combine(text, append(shares(keys, 0, 1), c.last...))
+		assert.ErrorIs(t, err, c.want)
+	}
+}
+
+func TestADealerWithoutRandomnessOrWithABadThresholdFails(t *testing.T) {
+	_, err := threshold.Deal(bytes.NewReader(nil), 4, 3)
+	assert.ErrorContains(t, err, "randomness")
+	for _, k := range []int{0, 5} {
+		_, err = threshold.Deal(rand.Reader, 4, k)
+		assert.ErrorIs(t, err, agreement.ErrInvalid)
+	}
+}
+
+func TestAKeyOfVersionOneIsStillReadAndNoDamagedOneIs(t *testing.T) {
+	keys := deal(t)
+	data, err := os.ReadFile("testdata/v1/key.bin")
+	require.NoError(t, err)
+	key, err := threshold.Decode(data)
+	require.NoError(t, err)
+	assert.Equal(t, keys[2].Sign(text), key.Sign(text))
+	assert.Equal(t, "threshold key of party 2 (3 of 5)", fmt.Sprintf("%#v", key))
+	for _, at := range []int{0, 1, 2, 20, 60, len(data) - 1} { // shape, version, party, secret, group, share
+		damaged := slices.Clone(data)
+		damaged[at] ^= 1
+		_, err := threshold.Decode(damaged)
+		assert.ErrorIs(t, err, agreement.ErrInvalid, "byte %d", at)
+	}
+}
+
+func FuzzAKeyHasOneEncoding(f *testing.F) {
+	f.Add(deal(f)[0].Encode())
+	f.Fuzz(func(t *testing.T, data []byte) {
+		if key, err := threshold.Decode(data); err == nil {
+			require.Equal(t, data, key.Encode())
+		}
+	})
+}
