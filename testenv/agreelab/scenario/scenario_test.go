@@ -105,7 +105,7 @@ func TestTooManyFaultsAreRefusedAndDoBreakTheProtocol(t *testing.T) {
 		{Protocol: "echo", Parties: 6, Faulty: new(2)},
 		{Protocol: "crusader-it", Parties: 6, Faulty: new(2)},
 		{Protocol: "crusader-threshold", Adversary: "silent", Parties: 6, Faulty: new(2)},
-		{Protocol: "crusader-consensus", Adversary: "last-moment", Parties: 6, Faulty: new(4)},
+		{Protocol: "crusader-consensus", Adversary: "last-moment", Parties: 6, Faulty: new(4), Runs: 500},
 		{Protocol: "ba-third", Parties: 6, Faulty: new(2)},
 		{Protocol: "ba-half", Adversary: "silent", Parties: 6, Faulty: new(3)},
 		{Protocol: "ba-third-committee", Parties: 30, Faulty: new(6), Committee: 6, Iterations: 10},
@@ -113,7 +113,7 @@ func TestTooManyFaultsAreRefusedAndDoBreakTheProtocol(t *testing.T) {
 	} {
 		_, err := scenario.New(c)
 		assert.ErrorIs(t, err, agreement.ErrResilience, c.Protocol)
-		c.Unsafe, c.Runs = true, 50
+		c.Unsafe, c.Runs = true, max(c.Runs, 50)
 		assert.Positive(t, run(t, c).Violations, c.Protocol)
 	}
 }
