@@ -26,6 +26,7 @@ type relaying struct {
 // It exists once the header has crossed the link, either way.
 type contact struct {
 	peer *peer
+	rtt  time.Duration
 
 	// From the neighbour.
 	offered stripeSet
@@ -33,6 +34,8 @@ type contact struct {
 	pushed  stripeSet
 	pushOn  bool
 	wants   stripeSet    // it waits to hear that these are held
+	heardAt clock.Time   // when its first terms came
+	soonest clock.Time   // the mean ready time in those
 	ready   []clock.Time // when each offered stripe could be here, were it ordered in time
 
 	// To the neighbour.
@@ -42,6 +45,7 @@ type contact struct {
 	push    stripeSet    // pushed to it, or about to be
 	unsent  stripeSet    // of those, the ones that it has not been told of
 	told    []clock.Time // when the node said it would have each stripe; nil at first
+	updates int          // how often it was sent new terms
 	knows   bool         // it has the header
 }
 
@@ -57,7 +61,7 @@ func (p *peer) contact(b *block) *contact {
 func (p *peer) addContact(b *block) *contact {
 	c := p.contact(b)
 	if c == nil {
-		c = &contact{peer: p, ready: make([]clock.Time, layoutOf(b.Header).stripes)}
+		c = &contact{peer: p, rtt: p.rtt(), ready: make([]clock.Time, layoutOf(b.Header).stripes)}
 		b.contacts = append(b.contacts, c)
 	}
 	return c
@@ -143,6 +147,7 @@ func (c *contact) accept(b *block, m terms) error {
 		return violation("terms for the wrong number of stripes of block %s", b.ID)
 	}
 	now := c.peer.e.time.now()
+	first := c.offered == 0
 	for s, ready := range m.Ready {
 		switch ready {
 		case notOffered:
@@ -155,10 +160,16 @@ func (c *contact) accept(b *block, m terms) error {
 		}
 		c.offered.add(s)
 	}
+	if first {
+		c.heardAt, c.soonest = now, 0
+		for _, at := range c.ready {
+			c.soonest += at / clock.Time(len(c.ready))
+		}
+	}
 	c.pushed |= m.Push & c.offered
 	c.pushOn = c.pushOn || m.PushOn
 	if b.transfer != nil {
-		b.transfer.review()
+		b.transfer.alarm.set(now.Add(ms(T.Batch)))
 	}
 	return nil
 }

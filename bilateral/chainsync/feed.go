@@ -93,8 +93,12 @@ func (t *transfer) advertise() {
 		if c.knows && c.unsent == 0 && c.wants&t.every()&^t.missing == 0 && !t.wouldHelp(c, now) {
 			continue
 		}
+		if !c.knows {
+			t.honour(c, now)
+		}
 		m := t.termsFor(c, now)
 		if c.knows {
+			c.updates++
 			c.peer.link.Send(kindOffer, wire.Encode(offerMsg{Block: t.block.ID, Terms: m}))
 		} else {
 			c.peer.link.Send(kindAnnounce, wire.Encode(announceMsg{Header: t.block.Raw, Terms: m}))
@@ -114,7 +118,7 @@ func (t *transfer) advertise() {
 const never = clock.Time(math.MaxInt64)
 
 func (t *transfer) termsFor(c *contact, now clock.Time) terms {
-	m := terms{Ready: make([]uint16, t.stripes), Push: c.unsent, PushOn: c.unsent != 0 && t.source && T.PushOn > 0}
+	m := terms{Ready: make([]uint16, t.stripes), Push: c.unsent, PushOn: c.unsent != 0 && t.source}
 	if c.told == nil {
 		c.told = slices.Repeat([]clock.Time{never}, t.stripes)
 	}

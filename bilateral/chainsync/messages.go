@@ -27,6 +27,7 @@ const (
 	kindCancel
 	kindDecline
 	kindWant
+	kindStanding
 )
 
 const (
@@ -51,6 +52,7 @@ func specs() []fnet.Spec {
 		{Kind: kindCancel, MaxSize: smallSize},
 		{Kind: kindDecline, MaxSize: smallSize},
 		{Kind: kindWant, MaxSize: smallSize},
+		{Kind: kindStanding, MaxSize: smallSize},
 	}
 }
 
@@ -146,6 +148,12 @@ type orderMsg struct {
 type stripesMsg struct {
 	_       struct{} `cbor:",toarray"`
 	Block   chain.ID
+	Stripes stripeSet
+}
+
+// standingMsg replaces the sender's standing order.
+type standingMsg struct {
+	_       struct{} `cbor:",toarray"`
 	Stripes stripeSet
 }
 

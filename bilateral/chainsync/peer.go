@@ -26,6 +26,7 @@ type peer struct {
 	requests requests
 	serving  serving
 	relaying relaying
+	standing standing
 
 	adopted *chain.Header // the best arrived part of a chain that it has adopted
 	answer  *chain.Header // what Fetch returns
@@ -74,6 +75,8 @@ func (p *peer) dispatch(kind fnet.Kind, payload []byte) error {
 		return handle(payload, p.onCancel)
 	case kindDecline:
 		return handle(payload, p.onDecline)
+	case kindStanding:
+		return handle(payload, p.onStanding)
 	case kindWant:
 		return handle(payload, p.onWant)
 	}

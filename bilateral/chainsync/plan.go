@@ -14,9 +14,9 @@ import (
 
 // T holds the settings of the relay.
 var T = struct {
-	StripePieces, MaxStripes, Among, PushOn, OnAmong, MaxCopies                 int
-	Window, Uplink, SeedTime, Hop, Lead, Hold, Gain, Deter, Jitter, Slack, Load float64
-}{4, 32, 16, 1, 6, 3, 48e3, 6e6, 45, 5, 10, 1, 30, 60, 0, 100, 0}
+	StripePieces, MaxStripes, Among, PushOn, OnAmong, MaxCopies, Updates, FarN, Pushers, MinPushers, Bands                                              int
+	Window, Uplink, SeedTime, Hop, Lead, Hold, Gain, Deter, Slack, Load, Batch, Far, Far2, Margin, Grace, Alpha, Worth, Span, Band, Burst, Wait, Switch float64
+}{StripePieces: 4, MaxStripes: 32, Among: 10, PushOn: 4, OnAmong: 10, MaxCopies: 2, Updates: 2, FarN: 0, Pushers: 11, MinPushers: 3, Bands: 1, Window: 48000.0, Uplink: 6000000.0, SeedTime: 45, Hop: 10, Lead: 10, Hold: 3, Burst: 6e3, Wait: 1, Switch: 1000, Gain: 30, Deter: 90, Slack: 100, Load: 0, Batch: 5, Far: 150, Far2: 80, Margin: 20, Grace: 40, Alpha: 0.25, Worth: 0.2, Span: 0.7, Band: 0.4}
 
 func ms(x float64) time.Duration { return time.Duration(x * float64(time.Millisecond)) }
 
@@ -29,6 +29,13 @@ func linkTime(size int, rtt time.Duration) time.Duration {
 	return max(time.Duration(float64(rtt)*float64(size)/T.Window), uplinkTime(size))
 }
 
+// carry returns when size bytes that can start to arrive at start are all there,
+// and until when they keep the link's pacer busy.
+func carry(size int, rtt time.Duration, busy, start clock.Time) (done, stillBusy clock.Time) {
+	stillBusy = max(busy, start.Add(-linkTime(int(T.Burst), rtt))).Add(linkTime(size, rtt))
+	return max(stillBusy, start.Add(uplinkTime(size))), stillBusy
+}
+
 func (t *transfer) nearest(n int) []*contact {
 	var list []*contact
 	for _, c := range t.block.contacts {
@@ -38,26 +45,45 @@ func (t *transfer) nearest(n int) []*contact {
 	}
 	t.e.cfg.Rand.Shuffle(len(list), func(i, j int) { list[i], list[j] = list[j], list[i] })
 	slices.SortStableFunc(list, func(a, b *contact) int {
-		return cmp.Compare(a.peer.rtt()+a.peer.relaying.penalty, b.peer.rtt()+b.peer.relaying.penalty)
+		return cmp.Compare(a.rtt+a.peer.relaying.penalty, b.rtt+b.peer.relaying.penalty)
 	})
 	return list[:min(n, len(list))]
 }
 
 func (t *transfer) seed(stripes stripeSet) {
 	copies := min(max(int(ms(T.SeedTime)/uplinkTime(t.size)), 1), T.MaxCopies)
-	t.pushTo(t.nearest(T.Among), stripes, copies, 0)
+	if T.Bands == 0 {
+		t.pushTo(t.nearest(T.Among), stripes, copies, 0)
+		return
+	}
+	all := t.nearest(1 << 20)
+	n := float64(len(all))
+	for i := range copies {
+		from := (T.Span - T.Band) * n * float64(i) / float64(max(copies-1, 1))
+		width := max(T.Band*n, min(n, float64(t.size)/T.Window))
+		t.pushTo(all[int(from):min(int(from+width+1), len(all))], stripes, 1, i)
+	}
+}
+
+func (t *transfer) farthest(n int) []*contact {
+	list := slices.DeleteFunc(t.nearest(1<<20), func(c *contact) bool { return c.rtt < ms(T.Far) })
+	return list[max(len(list)-n, 0):]
 }
 
 func (t *transfer) pushTo(targets []*contact, stripes stripeSet, copies, next int) {
 	t.spread |= stripes
 	for s := range stripes.all() {
 		for range min(copies, len(targets)) {
-			c := targets[next%len(targets)]
-			if next++; (c.push.size()+1)*(t.bytes(s)+merkle.PieceSize) <= maxPush {
-				c.push.add(s)
-				c.unsent.add(s)
-			}
+			t.pushStripe(targets[next%len(targets)], s)
+			next++
 		}
+	}
+}
+
+func (t *transfer) pushStripe(c *contact, s int) {
+	if !c.push.has(s) && (c.push.size()+1)*(t.bytes(s)+merkle.PieceSize) <= maxPush {
+		c.push.add(s)
+		c.unsent.add(s)
 	}
 }
 
@@ -68,11 +94,12 @@ func (t *transfer) acceptPushes() {
 		if c.pushed = 0; fresh == 0 {
 			continue
 		}
-		rtt := c.peer.rtt()
+		rtt := c.rtt
 		for s := range fresh.all() {
 			c.ordered.add(s)
-			c.busy = max(c.busy, now).Add(linkTime(t.bytes(s), rtt))
-			eta := max(c.busy, c.ready[s].Add(ms(T.Hop)))
+			var eta clock.Time
+			eta, c.busy = carry(t.bytes(s), rtt, c.busy, now)
+			eta = max(eta, c.ready[s].Add(ms(T.Hop)))
 			if st := &t.stripe[s]; st.state == choosing && c.peer.relaying.penalty < rtt+ms(T.Slack) {
 				t.await(s, eta, rtt, now)
 			} else if st.state == awaited {
@@ -84,6 +111,7 @@ func (t *transfer) acceptPushes() {
 				t.seed(on)
 			} else {
 				t.pushTo(t.nearest(T.OnAmong), on, T.PushOn, t.e.cfg.Rand.IntN(1<<16))
+				t.pushTo(t.farthest(T.FarN), on, T.FarN, 0)
 			}
 		}
 	}
@@ -100,7 +128,6 @@ func (t *transfer) await(s int, eta clock.Time, rtt time.Duration, now clock.Tim
 
 type choice struct {
 	*contact
-	rtt  time.Duration
 	busy clock.Time
 	from []uint16
 }
@@ -110,7 +137,7 @@ func (t *transfer) plan() {
 	var choices []choice
 	for _, c := range t.block.contacts {
 		if c.offered != 0 {
-			choices = append(choices, choice{contact: c, rtt: c.peer.rtt(), busy: c.busy})
+			choices = append(choices, choice{contact: c, busy: c.busy})
 		}
 	}
 	var late stripeSet
@@ -163,7 +190,8 @@ func (t *transfer) choose(s int, choices []choice, now clock.Time) bool {
 		case st.state == overdue || st.promise != 0 && c.ready[s] > st.promise:
 			continue
 		}
-		eta := max(max(now.Add(c.rtt), c.busy).Add(linkTime(size, c.rtt)), c.ready[s].Add(ms(T.Hop)))
+		eta, _ := carry(size, c.rtt, c.busy, now.Add(c.rtt))
+		eta = max(eta, c.ready[s].Add(ms(T.Hop)))
 		if score := eta.Add(c.peer.relaying.penalty); best == nil || score < bestScore {
 			best, bestScore, bestETA = c, score, eta
 		}
@@ -175,14 +203,18 @@ func (t *transfer) choose(s int, choices []choice, now clock.Time) bool {
 		return false
 	}
 	cost := linkTime(size, best.rtt)
-	best.busy = max(now.Add(best.rtt), best.busy).Add(cost)
+	_, best.busy = carry(size, best.rtt, best.busy, now.Add(best.rtt))
 	at := min(bestScore.Add(-cost-best.rtt-ms(T.Lead)), t.began.Add(time.Duration(T.Hold*float64(best.rtt))+best.peer.relaying.penalty))
+	if best.rtt >= ms(T.Far2) && t.expected().has(s) {
+		at = max(at, t.began.Add(ms(T.Grace)))
+	}
+	at = max(at, t.began.Add(time.Duration(T.Wait*float64(best.rtt-t.typicalRTT*3/2))))
 	if st.state == choosing && at > now {
 		st.planned, st.eta = true, bestETA.Add(best.peer.relaying.penalty)
 		t.alarm.set(at)
 		return false
 	}
-	best.contact.busy = max(now.Add(best.rtt), best.contact.busy).Add(cost)
+	_, best.contact.busy = carry(size, best.rtt, best.contact.busy, now.Add(best.rtt))
 	best.from = append(best.from, uint16(st.run.Next()))
 	best.ordered.add(s)
 	if best.held.has(s) {
@@ -201,7 +233,7 @@ func (t *transfer) fallDue(s int, now clock.Time) bool {
 	var rtt time.Duration
 	for _, c := range t.block.contacts {
 		if c.ordered.has(s) {
-			rtt = max(rtt, c.peer.rtt())
+			rtt = max(rtt, c.rtt)
 		}
 	}
 	st.due, st.mark = now.Add((pause+2*rtt)<<min(st.lates, 6)), st.run.Next()
@@ -227,8 +259,11 @@ func (t *transfer) learn(s int, from *peer) {
 	if st.hedged && e.time.now() > st.eta.Add(ms(T.Slack)) {
 		t.slow++
 	}
+	if t.missing != 0 {
+		return
+	}
+	t.reviewStanding()
 	switch {
-	case t.missing != 0:
 	case 4*t.slow >= t.stripes:
 		e.patience = min(2*e.patience, 32)
 	case t.sought == 0:
@@ -240,7 +275,7 @@ func (t *transfer) readyFor(c *contact, s int, now clock.Time) (clock.Time, bool
 	st := &t.stripe[s]
 	switch {
 	case t.source && !c.push.has(s) && !c.wants.has(s):
-		return t.began.Add(ms(T.Deter) + time.Duration(T.Load*float64(uplinkTime(t.size))) + c.peer.rtt()), true
+		return t.began.Add(ms(T.Deter) + time.Duration(T.Load*float64(uplinkTime(t.size))) + c.rtt), true
 	case !t.missing.has(s):
 		return now, true
 	}
@@ -248,7 +283,10 @@ func (t *transfer) readyFor(c *contact, s int, now clock.Time) (clock.Time, bool
 }
 
 func (t *transfer) wouldHelp(c *contact, now clock.Time) bool {
-	rtt := c.peer.rtt()
+	if c.updates >= T.Updates {
+		return false
+	}
+	rtt := c.rtt
 	for s := range (t.every() &^ c.held &^ c.ordered).all() {
 		at, ok := t.readyFor(c, s, now)
 		if !ok || c.told != nil && max(at, now).Add(ms(T.Gain)) >= c.told[s] {

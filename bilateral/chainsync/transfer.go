@@ -30,6 +30,7 @@ type transfer struct {
 	slow    int       // stripes for which a second source was no faster
 	first   int       // the stripe that is planned first
 
+	typicalRTT        time.Duration
 	began, progressed clock.Time
 }
 
@@ -86,6 +87,13 @@ func (e *Endpoint) newTransfer(b *block) *transfer {
 		if !p.gone && (p.contact(b) != nil || p.claim.id != b.ID && p.index(b) < 0) {
 			p.addContact(b)
 		}
+	}
+	var rtts []time.Duration
+	for _, c := range b.contacts {
+		rtts = append(rtts, c.rtt)
+	}
+	if slices.Sort(rtts); len(rtts) > 0 {
+		t.typicalRTT = rtts[len(rtts)/2]
 	}
 	return t
 }
