@@ -19,8 +19,9 @@ func opportunityOf(h *chain.Header) opportunity { return opportunity{h.Slot, h.I
 
 // version is the block on which an opportunity was spent.
 type version struct {
-	id     chain.ID
-	stored bool
+	id      chain.ID
+	stored  bool
+	relayed bool // early, in stripes
 }
 
 // account is a neighbour's debt in bodies. It outlives the link.
@@ -46,7 +47,7 @@ func (p *peer) solvent() bool {
 func (e *Endpoint) spend(b *block) bool {
 	first, spent := e.versions.get(opportunityOf(b.Header))
 	if !spent || first.id == b.ID {
-		e.versions.put(opportunityOf(b.Header), version{b.ID, b.body == stored})
+		e.versions.put(opportunityOf(b.Header), version{b.ID, b.body == stored, first.relayed})
 		return true
 	}
 	return false

@@ -25,28 +25,28 @@ type relaying struct {
 // contact is what the node and one neighbour have told each other of one block.
 // It exists once the header has crossed the link, either way.
 type contact struct {
-	peer *peer
-	rtt  time.Duration
+	peer  *peer
+	rtt   time.Duration
+	knows bool // it has the header
 
-	// From the neighbour.
-	offered stripeSet
-	held    stripeSet
-	pushed  stripeSet
-	pushOn  bool
-	wants   stripeSet    // it waits to hear that these are held
-	heardAt clock.Time   // when its first terms came
-	soonest clock.Time   // the mean ready time in those
-	ready   []clock.Time // when each offered stripe could be here, were it ordered in time
+	// What it can do for the node.
+	offered    stripeSet
+	held       stripeSet
+	ready      []clock.Time  // when each offered stripe could be here, were it ordered in time
+	pushed     stripeSet     // said to be on their way, and not yet counted on
+	pushOn     bool          // those come from a source
+	ordered    stripeSet     // or pushed, and still awaited
+	tried      stripeSet     // ordered when it held them
+	load       load          // of those orders
+	firstHeard clock.Time    // when its first terms came
+	firstWait  time.Duration // the mean wait that they named
 
-	// To the neighbour.
-	ordered stripeSet    // or pushed by it, and still awaited
-	tried   stripeSet    // ordered once it was held
-	busy    clock.Time   // until when those orders fill the link
-	push    stripeSet    // pushed to it, or about to be
-	unsent  stripeSet    // of those, the ones that it has not been told of
+	// What the node does for it.
 	told    []clock.Time // when the node said it would have each stripe; nil at first
 	updates int          // how often it was sent new terms
-	knows   bool         // it has the header
+	wants   stripeSet    // it waits to hear that these are held
+	push    stripeSet    // pushed to it, or about to be
+	unsent  stripeSet    // of those, the ones that it has not been told of
 }
 
 func (p *peer) contact(b *block) *contact {
@@ -161,15 +161,15 @@ func (c *contact) accept(b *block, m terms) error {
 		c.offered.add(s)
 	}
 	if first {
-		c.heardAt, c.soonest = now, 0
+		c.firstHeard, c.firstWait = now, 0
 		for _, at := range c.ready {
-			c.soonest += at / clock.Time(len(c.ready))
+			c.firstWait += max(at.Sub(now), 0) / time.Duration(len(c.ready))
 		}
 	}
 	c.pushed |= m.Push & c.offered
 	c.pushOn = c.pushOn || m.PushOn
 	if b.transfer != nil {
-		b.transfer.alarm.set(now.Add(ms(T.Batch)))
+		b.transfer.alarm.set(now.Add(offerBatch))
 	}
 	return nil
 }
@@ -177,11 +177,11 @@ func (c *contact) accept(b *block, m terms) error {
 // worthRelaying reports whether b, once checked, is the one version of a fresh
 // block that the node relays and fetches before anyone has adopted it.
 func (e *Endpoint) worthRelaying(b *block) bool {
-	if b.body != unwanted || b.parent == nil || b.Slot < b.parent.Slot || !e.preferred(b.Header) {
+	if b.body > wanted || b.parent == nil || b.Slot < b.parent.Slot || !e.preferred(b.Header) {
 		return false
 	}
-	_, spent := e.versions.get(opportunityOf(b.Header))
-	return !spent
+	first, spent := e.versions.get(opportunityOf(b.Header))
+	return !spent || first.id == b.ID && !first.relayed
 }
 
 // nearOwn reports whether a few checked headers lead from the own chain to b.
@@ -206,7 +206,7 @@ func (p *peer) speculate() {
 		case b.own || b.Height+maxEarlyDepth < e.tree.tip().Height && !e.preferred(b.Header):
 			p.dropAnnounced(i)
 		case nearOwn(b) && e.worthRelaying(b) && e.makeRoom(b):
-			e.spend(b)
+			e.versions.put(opportunityOf(b.Header), version{id: b.ID, relayed: true})
 			b.body = wanted
 			e.newTransfer(b).begin()
 		}

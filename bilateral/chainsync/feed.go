@@ -3,9 +3,7 @@ package chainsync
 import (
 	"math"
 	"slices"
-	"time"
 
-	"github.com/stakemesh/stakemesh/clock"
 	"github.com/stakemesh/stakemesh/internal/wire"
 )
 
@@ -56,7 +54,7 @@ func (p *peer) onOrder(m orderMsg) error {
 	}
 	b, c := p.lookUp(m.Block)
 	if c == nil || b.transfer == nil {
-		p.link.Send(kindDecline, wire.Encode(stripesMsg{Block: m.Block, Stripes: math.MaxUint32}))
+		p.link.Send(kindDecline, wire.Encode(stripesMsg{Block: m.Block, Stripes: math.MaxUint16}))
 		return nil
 	}
 	for _, from := range m.From {
@@ -83,61 +81,4 @@ func (p *peer) onWant(m stripesMsg) error {
 		}
 	}
 	return nil
-}
-
-// advertise sends the header to each neighbour that lacks it, and new terms to
-// each that they would help.
-func (t *transfer) advertise() {
-	now := t.e.time.now()
-	for _, c := range t.block.contacts {
-		if c.knows && c.unsent == 0 && c.wants&t.every()&^t.missing == 0 && !t.wouldHelp(c, now) {
-			continue
-		}
-		if !c.knows {
-			t.honour(c, now)
-		}
-		m := t.termsFor(c, now)
-		if c.knows {
-			c.updates++
-			c.peer.link.Send(kindOffer, wire.Encode(offerMsg{Block: t.block.ID, Terms: m}))
-		} else {
-			c.peer.link.Send(kindAnnounce, wire.Encode(announceMsg{Header: t.block.Raw, Terms: m}))
-		}
-		c.knows = true
-		for s := range m.Push.all() {
-			c.peer.addFeed(t, t.start(s))
-		}
-	}
-	for _, c := range t.block.contacts { // every header leaves before any piece
-		if len(c.peer.relaying.feeds) > 0 {
-			c.peer.pump()
-		}
-	}
-}
-
-const never = clock.Time(math.MaxInt64)
-
-func (t *transfer) termsFor(c *contact, now clock.Time) terms {
-	m := terms{Ready: make([]uint16, t.stripes), Push: c.unsent, PushOn: c.unsent != 0 && t.source}
-	if c.told == nil {
-		c.told = slices.Repeat([]clock.Time{never}, t.stripes)
-	}
-	for s := range m.Ready {
-		at, ok := t.readyFor(c, s, now)
-		if !ok {
-			continue
-		}
-		if c.told[s] = at; at <= now && !t.missing.has(s) {
-			m.Ready[s] = heldNow
-			c.wants.remove(s)
-			continue
-		}
-		wait := max(at.Sub(now)+time.Millisecond-1, 0) / time.Millisecond
-		m.Ready[s] = uint16(min(readyIn+wait, math.MaxUint16))
-		if st := &t.stripe[s]; st.promise == 0 || at < st.promise {
-			st.promise = max(at, 1)
-		}
-	}
-	c.unsent = 0
-	return m
 }

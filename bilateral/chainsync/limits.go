@@ -20,8 +20,10 @@ const (
 	maxRequests = 128
 	// maxPart is the most of a whole body in one message.
 	maxPart = 128 << 10
-	// maxStripes lets a set of stripes fit in 32 bits.
-	maxStripes = 32
+	// A body has a stripe for each stripePieces pieces, which a quiet link sends in
+	// one burst, but at most maxStripes, which is about a node's number of links.
+	stripePieces = 4
+	maxStripes   = 16
 	// maxPush is the most that is pushed unasked on one link for one block. It is
 	// also what a link may have waiting for a header's check.
 	maxPush = 1 << 20
@@ -32,7 +34,7 @@ const (
 // Limits on memory.
 const (
 	// headerLookahead is how far above the node's tip headers are kept. A fork has
-	// to become preferred within it.
+	// to become preferred within it, less one answer of maxHeaders.
 	headerLookahead = 1024
 	// bodyLookahead is how many bodies are fetched past the first preferred prefix
 	// of a chain, until the node adopts some.

@@ -3,6 +3,7 @@ package chainsync
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"github.com/stakemesh/stakemesh/clock"
 	"github.com/stakemesh/stakemesh/internal/wire"
@@ -11,7 +12,20 @@ import (
 // An order costs a round trip, and across an ocean that is most of the delay. So a
 // node whose blocks mostly come from afar shares the stripes out among those
 // links in advance, and each pushes its share of every block. No stripe has two
-// such links, so nothing arrives twice while blocks keep coming from that side.
+// such links, so nothing comes twice while blocks keep coming from that side.
+const (
+	// longLink is the least round trip that is worth a standing order.
+	longLink = 80 * time.Millisecond
+	// standingGrace is how long after the first header a node waits to hear of a push.
+	standingGrace = 40 * time.Millisecond
+	// standingMargin is how much later than an order a stripe may come to the
+	// sender and still be pushed.
+	standingMargin = 20 * time.Millisecond
+	// minWorth is the least worth that earns a standing order, and minStanding the
+	// fewest links that can carry a body between them without a queue.
+	minWorth    = 0.2
+	minStanding = 3
+)
 
 // standing is the standing orders of one link.
 type standing struct {
@@ -29,8 +43,8 @@ func (p *peer) onStanding(m standingMsg) error {
 // its standing order that will be here before an order could be.
 func (t *transfer) honour(c *contact, now clock.Time) {
 	for s := range (c.peer.standing.received & t.every()).all() {
-		if st := &t.stripe[s]; !t.missing.has(s) || st.planned && st.eta < now.Add(c.rtt+ms(T.Margin)) {
-			t.pushStripe(c, s)
+		if st := &t.stripe[s]; !t.missing.has(s) || st.planned && st.eta < now.Add(c.rtt+standingMargin) {
+			t.push(c, s)
 		}
 	}
 }
@@ -45,32 +59,27 @@ func (t *transfer) expected() (stripes stripeSet) {
 	return stripes
 }
 
-// reviewStanding judges each link by a transfer that is complete, and shares out
-// the stripes anew among the best.
+// reviewStanding judges each link by a transfer that is complete, and shares the
+// stripes out anew among the best.
 func (t *transfer) reviewStanding() {
+	var best []*peer
 	for _, c := range t.block.contacts {
 		var verdict float64
 		switch {
-		case c.offered == 0 || c.rtt < ms(T.Far2) || c.soonest > c.heardAt.Add(c.rtt+ms(T.Margin)):
-		case c.heardAt <= t.began.Add(ms(T.Grace)):
+		case c.offered == 0 || c.rtt < longLink || c.firstWait > c.rtt+standingMargin: // it would not have pushed
+		case c.firstHeard <= t.began.Add(standingGrace):
 			verdict = 1
 		default:
 			verdict = -1
 		}
-		c.peer.standing.worth += (verdict - c.peer.standing.worth) * T.Alpha
-	}
-	var best []*peer
-	var mean, n float64
-	for _, p := range t.e.peers {
-		if w := p.standing.worth; !p.gone {
-			mean, n = mean+w, n+1
-			if w > T.Worth && p.relaying.penalty < ms(T.Slack)/2 {
-				best = append(best, p)
-			}
+		p := c.peer
+		p.standing.worth += (verdict - p.standing.worth) / 4
+		if p.standing.worth > minWorth && p.relaying.penalty < brokenHold/2 {
+			best = append(best, p)
 		}
 	}
 	slices.SortStableFunc(best, func(a, b *peer) int { return cmp.Compare(b.standing.worth, a.standing.worth) })
-	if best = best[:min(len(best), T.Pushers)]; len(best) < T.MinPushers {
+	if best = best[:min(len(best), t.stripes)]; len(best) < min(minStanding, t.stripes) {
 		best = nil
 	}
 	next := 0

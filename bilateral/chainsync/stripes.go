@@ -9,16 +9,16 @@ import (
 )
 
 // stripeSet has bit s set for stripe s.
-type stripeSet uint32
+type stripeSet uint16
 
 func (set stripeSet) has(s int) bool { return set>>s&1 != 0 }
-func (set stripeSet) size() int      { return bits.OnesCount32(uint32(set)) }
+func (set stripeSet) size() int      { return bits.OnesCount16(uint16(set)) }
 func (set *stripeSet) add(s int)     { *set |= 1 << s }
 func (set *stripeSet) remove(s int)  { *set &^= 1 << s }
 
 func (set stripeSet) all() iter.Seq[int] {
 	return func(yield func(int) bool) {
-		for rest := set; rest != 0 && yield(bits.TrailingZeros32(uint32(rest))); {
+		for rest := set; rest != 0 && yield(bits.TrailingZeros16(uint16(rest))); {
 			rest &= rest - 1
 		}
 	}
@@ -29,10 +29,10 @@ type layout struct{ size, count, stripes int } // count is of pieces
 
 func layoutOf(h *chain.Header) layout {
 	pieces := merkle.Pieces(h.BodySize)
-	return layout{h.BodySize, pieces, min((pieces+T.StripePieces-1)/T.StripePieces, T.MaxStripes)}
+	return layout{h.BodySize, pieces, min((pieces+stripePieces-1)/stripePieces, maxStripes)}
 }
 
-func (l layout) every() stripeSet { return stripeSet(uint64(1)<<l.stripes - 1) }
+func (l layout) every() stripeSet { return stripeSet(uint32(1)<<l.stripes - 1) }
 
 // start returns the first piece of stripe s, which is also the end of stripe s-1.
 func (l layout) start(s int) int { return s * l.count / l.stripes }

@@ -1,8 +1,6 @@
 package chainsync
 
 import (
-	"errors"
-	"fmt"
 	"slices"
 	"time"
 
@@ -25,11 +23,12 @@ type transfer struct {
 	missing stripeSet
 	sought  stripeSet // neighbours were asked to say when they hold these
 	spread  stripeSet // pushed to neighbours
-	source  bool      // the block entered the network here
+	source  bool      // the block enters the network here
 	stalled bool      // the whole body may be requested too
 	slow    int       // stripes for which a second source was no faster
 	first   int       // the stripe that is planned first
 
+	// typicalRTT is the median over the links.
 	typicalRTT        time.Duration
 	began, progressed clock.Time
 }
@@ -102,7 +101,7 @@ func (e *Endpoint) newTransfer(b *block) *transfer {
 func (e *Endpoint) publish(b *block, pieces [][]byte) {
 	e.makeRoom(b)
 	t := e.newTransfer(b)
-	t.pieces, t.source = pieces, true
+	t.pieces = pieces
 	t.seed(t.every())
 	t.review()
 }
@@ -111,6 +110,7 @@ func (e *Endpoint) publish(b *block, pieces [][]byte) {
 func (t *transfer) begin() {
 	t.pieces, t.missing = make([][]byte, t.count), t.every()
 	for s := range t.stripe {
+		t.stripe[s].promise = never
 		t.stripe[s].run = merkle.NewRun(t.block.BodyRoot, t.size, t.start(s))
 	}
 	t.review()
@@ -140,9 +140,9 @@ func (t *transfer) expiry() clock.Time {
 
 // review acts on all that is known of the transfer. It is harmless at any time.
 func (t *transfer) review() {
-	if t.missing != 0 {
-		t.acceptPushes()
-		t.plan()
+	now := t.e.time.now()
+	if t.acceptPushes(now); t.missing != 0 {
+		t.plan(now)
 	}
 	t.advertise()
 	t.alarm.set(t.expiry())
@@ -158,115 +158,6 @@ func (t *transfer) close() {
 	b.transfer, b.contacts = nil, nil
 	t.e.transfers = slices.DeleteFunc(t.e.transfers, func(o *transfer) bool { return o == t })
 	t.e.tree.unpin(b)
-}
-
-func (p *peer) onPiece(payload []byte) error {
-	f, err := readFrame(payload)
-	if err != nil {
-		return err
-	}
-	if !p.meter(len(f.data)) {
-		p.leave()
-		p.link.Close(errors.New("the peer pushes more than any leader would"))
-		p.e.advance()
-		return nil
-	}
-	b := p.e.tree.blocks[f.block]
-	switch {
-	case b != nil && b.transfer != nil:
-		if len(p.relaying.stash) > 0 {
-			p.unstash(b.transfer)
-		}
-		return b.transfer.take(p, f, payload)
-	case b == nil || b.body == unwanted:
-		p.stash(payload)
-	default:
-		p.e.stats.BytesDuplicate += uint64(len(f.data))
-	}
-	return nil
-}
-
-// meter counts the bytes of a piece, and reports whether the link is within what
-// it was ordered to send and may push.
-func (p *peer) meter(size int) bool {
-	r := &p.relaying
-	if r.expected > 0 {
-		r.expected -= min(size, merkle.PieceSize)
-		return true
-	}
-	now := p.e.time.now()
-	slots := now.Sub(r.unaskedAt).Seconds() / min(p.e.cfg.Clock.SlotLength(), time.Second).Seconds()
-	r.unasked, r.unaskedAt = int(max(float64(r.unasked)-slots*maxPush, 0))+size, now
-	return r.unasked <= maxUnasked
-}
-
-func (p *peer) stash(payload []byte) {
-	r := &p.relaying
-	r.stash, r.stashBytes = append(r.stash, payload), r.stashBytes+merkle.PieceSize
-	if r.stashBytes > maxPush {
-		r.stash[0], r.stash, r.stashBytes = nil, r.stash[1:], r.stashBytes-merkle.PieceSize
-	}
-}
-
-// unstash takes the pieces of t that came early.
-func (p *peer) unstash(t *transfer) {
-	r := &p.relaying
-	stash := r.stash
-	r.stash, r.stashBytes = nil, 0
-	for _, payload := range stash {
-		if f, _ := readFrame(payload); f.block != t.block.ID {
-			p.stash(payload)
-		} else if err := t.take(p, f, payload); err != nil {
-			p.ban(err)
-			p.e.retry.set(p.e.time.now())
-			return
-		}
-	}
-}
-
-// take proves a piece and passes it on. Any link may supply a stripe's next piece.
-func (t *transfer) take(from *peer, f frame, payload []byte) error {
-	if f.number >= t.count {
-		return violation("piece %d of block %s, which has %d", f.number, f.block, t.count)
-	}
-	s := t.stripeOf(f.number)
-	st := &t.stripe[s]
-	if !t.missing.has(s) || f.number != st.run.Next() {
-		t.e.stats.BytesDuplicate += uint64(len(f.data))
-		return nil
-	}
-	if !st.run.Accept(f.data) {
-		return fmt.Errorf("%w: piece %d of block %s", ErrBadPiece, f.number, f.block)
-	}
-	t.pieces[f.number], t.progressed = payload, t.e.time.now()
-	for _, c := range t.block.contacts {
-		if len(c.peer.relaying.feeds) > 0 {
-			c.peer.pump()
-		}
-	}
-	if st.run.Next() == t.start(s+1) {
-		t.complete(s, from)
-	}
-	return nil
-}
-
-func (t *transfer) complete(s int, from *peer) {
-	t.missing.remove(s)
-	t.learn(s, from)
-	awaited := false
-	for _, c := range t.block.contacts {
-		if c.ordered.has(s) && c.peer != from {
-			c.send(kindCancel, t.block, 1<<s)
-		}
-		c.ordered.remove(s)
-		awaited = awaited || c.wants.has(s)
-	}
-	if awaited {
-		t.advertise()
-	}
-	if t.missing == 0 && t.block.body == wanted {
-		t.e.deliver(t.block, &delivery{pieces: t.pieces})
-	}
 }
 
 // withdraw forgets a neighbour's offer of some stripes. Those that only it was
