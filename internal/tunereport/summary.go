@@ -31,7 +31,12 @@ type Section struct {
 	Notes  []string
 }
 
-var percent = figures.Percent
+func percent(share float64) string {
+	if share > 0 && share < 1e-6 {
+		return "below 0.0001%"
+	}
+	return figures.Percent(share)
+}
 
 // MeetsGoal reports whether every attack stayed within MaxEclipsed.
 func (r Report) MeetsGoal() bool { return r.Rating.Worst <= r.MaxEclipsed.Float64() }

@@ -194,8 +194,12 @@ func (a amount) lowestPlace() int {
 
 // in returns the amount as a count of 10^exp, where exp is at most its lowest place.
 func (a amount) in(exp int) *big.Int {
-	n, _ := new(big.Int).SetString("0"+strings.TrimRight(a.digits, "0"), 10)
-	return n.Mul(n, pow10(a.lowestPlace()-exp))
+	digits := strings.TrimRight(a.digits, "0") + strings.Repeat("0", a.lowestPlace()-exp)
+	if small, err := strconv.ParseUint(digits, 10, 64); err == nil {
+		return new(big.Int).SetUint64(small)
+	}
+	n, _ := new(big.Int).SetString(digits, 10)
+	return n
 }
 
 func pow10(exp int) *big.Int {
@@ -234,15 +238,15 @@ func sameShares(a, b []amount) bool {
 	return true
 }
 
-// coarseness ranks columns that give the same shares: whole numbers come first,
-// the smallest unit before others, and then the column with the most digits.
+// coarseness ranks columns that give the same shares: the one in the smallest
+// unit comes first, unless it was rounded to a few digits.
 func coarseness(amounts []amount) float64 {
 	var sum, step float64
 	whole := true
 	for _, a := range amounts {
-		sum, step, whole = sum+a.float(), step+math.Pow10(a.exp), whole && a.exp == 0
+		sum, step, whole = sum+a.float(), step+math.Pow10(a.exp), whole && a.exp <= 0 && a.lowestPlace() >= 0
 	}
-	if whole {
+	if whole || step < 1e-5*sum {
 		return -sum
 	}
 	return step / sum

@@ -68,7 +68,7 @@ func (l layout) table(text string) (*table, error) {
 		t.columns = append(t.columns, &column{name: strings.TrimPrefix(name, "# "), number: i + 1})
 	}
 
-	var above, comments, headers, short int
+	var above, comments, headers, short, previous int
 	unfinished := lineAt(text, len(text)) // a short row here means that the file was cut
 	for r, err := range l.separator.records(text) {
 		switch {
@@ -85,7 +85,7 @@ func (l layout) table(text string) (*table, error) {
 			continue
 		case r.filled() > width:
 			return nil, refuse(ErrAmount, "line %d: has %d cells where the table has %d: quote a cell that holds the separator", r.line, r.filled(), width)
-		case len(r.cells) < width && (l.separator < 0 || len(r.cells) < l.width && r.line == unfinished):
+		case len(r.cells) < width && (l.separator < 0 || len(r.cells) < previous && r.line == unfinished):
 			return nil, refuse(ErrAmount, "line %d: has %d of the table's %d cells, starting with %s", r.line, len(r.cells), width, quote(r.cells[0]))
 		case t.rows == MaxParties:
 			return nil, errTooManyRows
@@ -97,7 +97,7 @@ func (l layout) table(text string) (*table, error) {
 		for i, cell := range pad(r.cells[:min(len(r.cells), width)], width) {
 			t.columns[i].cells = append(t.columns[i].cells, cell)
 		}
-		lines = append(lines, r.line)
+		lines, previous = append(lines, r.line), len(r.cells)
 		t.rows++
 	}
 	if l.header >= 0 {

@@ -123,7 +123,7 @@ func (s *search) visit(v gjson.Result, path string, enclosing []gjson.Result, de
 		s.add(&s.lists, path, enclosing, v.ForEach)
 	case v.IsArray() && meant:
 		s.add(&s.maps, path, enclosing, v.ForEach)
-	case v.IsObject() && 2*known < size && (scalars == 0 || meant && scalars == size && 2*numbers >= size):
+	case v.IsObject() && 2*known < size && (scalars == 0 && size > 1 || meant && scalars == size && 2*numbers >= size):
 		s.add(&s.maps, path, enclosing, v.ForEach)
 	}
 	if size > maxLists || v.IsArray() && size > 1 && path != "" {
@@ -182,7 +182,7 @@ func (s *search) choose(doc gjson.Result) (*page, error) {
 			return nil, refuse(ErrFormat, "has no field or list %s for --stake-field; it has %s", quote(field), describeLists(all))
 		}
 	}
-	lists, err := knownShape(doc, lists, s.opts.StakeField != "")
+	lists, err := knownShape(lists, s.opts.StakeField != "")
 	if err != nil {
 		return nil, err
 	}

@@ -1,6 +1,7 @@
 package stakefile
 
 import (
+	"cmp"
 	"regexp"
 	"slices"
 	"strings"
@@ -14,7 +15,8 @@ type layout struct {
 	fits      int // records of the sample that are that wide and hold a number
 	header    int // its place in the sample, or -1
 	named     bool
-	start     int // the place of the first row of data
+	start     int   // the place of the first row of data
+	err       error // what ended the sample early
 }
 
 // tryLayout splits the top of the text at a separator, and finds the header.
@@ -22,7 +24,7 @@ func tryLayout(text string, s separator, opts Options) layout {
 	l := layout{separator: s, header: -1}
 	widths := map[int]int{}
 	for r, err := range s.records(text) {
-		if err != nil || len(l.sample) == sampleRows {
+		if l.err = err; err != nil || len(l.sample) == sampleRows {
 			break
 		}
 		l.sample = append(l.sample, r)
@@ -87,8 +89,9 @@ func (l layout) beats(other layout) bool {
 }
 
 var (
-	sepLine = regexp.MustCompile(`(?i)^"?sep=([\t;,|])"?[\t;, ]*\n`)
-	yaml    = regexp.MustCompile(`^(---\n)?[\w-]+: *\n *(- |[\w-]+:)|^- [\w-]+: `)
+	sepLine   = regexp.MustCompile(`(?i)^"?sep=([\t;,|])"?[\t;, ]*\n`)
+	yaml      = regexp.MustCompile(`^(---\n)?[\w-]+: *\n *(- |[\w-]+:)|^- [\w-]+: `)
+	laterJSON = regexp.MustCompile(`(?m)^(\[\s*)?\{\s*"`)
 	// markBetweenDigits finds what may be part of a number, and not a separator.
 	markBetweenDigits = regexp.MustCompile(`\d[, ]\d`)
 )
@@ -103,6 +106,9 @@ func findLayout(text string, opts Options) (layout, string, error) {
 	case strings.HasPrefix(top, "version https://git-lfs"):
 		return layout{}, "", refuse(ErrFormat, "is a Git LFS pointer, not the file itself")
 	}
+	if at := laterJSON.FindStringIndex(text[:min(len(text), 4096)]); at != nil {
+		return layout{}, "", refuse(ErrFormat, "line %d: JSON starts after other text: remove the lines above it", lineAt(text, at[0]))
+	}
 	for _, s := range "\t;|," {
 		if strings.Count(text, string(s)) > maxCells {
 			return layout{}, "", errTooManyCells
@@ -113,9 +119,10 @@ func findLayout(text string, opts Options) (layout, string, error) {
 		tried, text = []separator{separator(m[1][0])}, text[len(m[0])-1:]
 	}
 	var best, spaced layout
+	var broken error
 	for _, s := range tried {
 		l := tryLayout(text, s, opts)
-		if l.beats(best) {
+		if broken = cmp.Or(broken, l.err); l.beats(best) {
 			best = l
 		}
 		if s < 0 && l.beats(spaced) {
@@ -126,7 +133,7 @@ func findLayout(text string, opts Options) (layout, string, error) {
 	// A comma or a space may be part of a number: 1,5 or 12 000.
 	single := tryLayout(text, wholeLine, opts)
 	if single.fits == 0 && best.fits == 0 {
-		return layout{}, "", noAmounts(single)
+		return layout{}, "", cmp.Or(broken, noAmounts(single))
 	}
 	rival := single
 	if best.separator == ',' && spaced.fits > single.fits {
@@ -177,11 +184,6 @@ func (l layout) ranked() bool {
 }
 
 func noAmounts(single layout) error {
-	for _, r := range single.sample {
-		if looksLikeJSON(r.cells[0]) {
-			return refuse(ErrFormat, "line %d: JSON starts after other text: remove the lines above it", r.line)
-		}
-	}
 	if len(single.sample) < 2 {
 		return refuse(ErrFormat, "has no row with an amount")
 	}

@@ -42,7 +42,7 @@ func readPaging(enclosing []gjson.Result, p *page) (found paging) {
 			case slices.Contains(totalKeys, name):
 				// A bare "total" may also be the total stake.
 				n, err := strconv.Atoi(value.String())
-				if isStake := name == "total" && !nested && (n > MaxParties || math.Abs(float64(n)-sum) < 1); err == nil && !isStake {
+				if isStake := name == "total" && !nested && (n > MaxParties || math.Abs(float64(n)-sum) < 1 && !hasKey(object, "count")); err == nil && !isStake {
 					found.expected = max(found.expected, n)
 				}
 			case slices.Contains(nextKeys, name):

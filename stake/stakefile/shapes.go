@@ -8,7 +8,7 @@ import (
 
 // knownShape narrows the lists of a reply that has several, where the chain's
 // own rules say which holds the stake.
-func knownShape(doc gjson.Result, lists []list, asked bool) ([]list, error) {
+func knownShape(lists []list, asked bool) ([]list, error) {
 	named := func(name string) []list {
 		return keep(lists, func(l list) bool { return endsWithPath(l.path, name) })
 	}
@@ -28,11 +28,8 @@ func knownShape(doc gjson.Result, lists []list, asked bool) ([]list, error) {
 
 	// A Cosmos genesis has many lists of amounts. The consensus's own list of
 	// validators comes first, and the staking module's stands in for it.
-	genesis := doc
-	if wrapped := doc.Get("result.genesis"); wrapped.Exists() {
-		genesis = wrapped
-	}
-	if genesis.Get("genesis_time").Exists() && (!asked || len(lists) > 1) {
+	isGenesis := slices.ContainsFunc(lists[0].enclosing, func(object gjson.Result) bool { return hasKey(object, "genesistime") })
+	if isGenesis && (!asked || len(lists) > 1) {
 		if validators := named("validators"); len(validators) > 0 {
 			return []list{slices.MinFunc(validators, func(a, b list) int { return len(a.path) - len(b.path) })}, nil
 		}
@@ -41,6 +38,15 @@ func knownShape(doc gjson.Result, lists []list, asked bool) ([]list, error) {
 		}
 	}
 	return lists, nil
+}
+
+func hasKey(object gjson.Result, squashed string) bool {
+	for key := range object.ForEach {
+		if squash(key.Str) == squashed {
+			return true
+		}
+	}
+	return false
 }
 
 // knownField returns the field that holds stake in rows of a known kind.

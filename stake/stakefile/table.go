@@ -95,7 +95,7 @@ func describe(columns []*column) string {
 // stakeColumns returns the columns that could be meant as stake.
 func (t *table) stakeColumns(id *column) []*column {
 	named := t.where(func(c *column) bool {
-		return c != id && isStakeLike(c.name) && (c.mostly(isAmount) || isPlainStake(c.name) && !t.strict)
+		return c != id && isStakeLike(c.name) && (c.mostly(isAmount) || isPlainStake(c.name))
 	})
 	if len(named) > 0 || t.strict && t.columns[0].name != "" {
 		return named

@@ -62,6 +62,9 @@ func readText(r io.Reader, room *int, n *notes) (string, error) {
 	if at := strings.IndexByte(text, 0); at >= 0 {
 		return "", refuse(ErrFormat, "line %d: holds a zero byte: it is not text, or mixes encodings", lineAt(text, at))
 	}
+	if fenced, ok := strings.CutSuffix(strings.TrimRight(text, "\n "), "\n```"); ok && strings.HasPrefix(text, "```") {
+		text = strings.TrimLeftFunc(fenced, func(r rune) bool { return r != '\n' }) // copied from a Markdown page
+	}
 	if trim(text) == "" {
 		return "", refuse(ErrFormat, "is empty")
 	}

@@ -1,0 +1,50 @@
+package expander_test
+
+import (
+	"context"
+	"fmt"
+	"log"
+
+	"github.com/stakemesh/stakemesh/expander"
+	"github.com/stakemesh/stakemesh/overlay"
+	"github.com/stakemesh/stakemesh/stake"
+)
+
+// An attacker with a fifth of the stake attacks a ring of ten equal parties.
+func Example() {
+	var holders []stake.Holder
+	var ring []expander.Edge
+	for p := range 10 {
+		holders = append(holders, stake.Holder{ID: stake.PartyID(fmt.Sprint(p)), Stake: 1})
+		ring = append(ring, expander.Edge{From: p, To: (p + 1) % 10})
+	}
+	d, err := stake.NewDistribution(holders)
+	if err != nil {
+		log.Fatal(err)
+	}
+	g, err := expander.FromEdges(d, ring)
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println("expansion:", g.Expansion().AtLeast)
+	fmt.Println("greedy eclipses:", g.Share(g.Eclipsed(expander.Greedy(g, stake.Fraction(1, 5), 1))))
+	fmt.Println("siege eclipses:", g.Share(g.Eclipsed(expander.Siege(g, stake.Fraction(1, 5), 1))))
+	// Output:
+	// expansion: 0.4
+	// greedy eclipses: 0.1
+	// siege eclipses: 0.4
+}
+
+func ExampleStudy_Search() {
+	study := expander.Study{Stake: stake.Generate(100, 1), Corrupt: stake.Fraction(3, 10), Seed: 1}
+	params, err := study.Search(context.Background(), overlay.DefaultParams(100), expander.Goal{MaxEclipsed: stake.Fraction(1, 100)})
+	if err != nil {
+		log.Fatal(err)
+	}
+	outcome, err := study.Try(context.Background(), params)
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println("within 1%:", outcome.Worst <= 0.01, "with fewer than 20 peers:", outcome.MeanDegree < 20)
+	// Output: within 1%: true with fewer than 20 peers: true
+}

@@ -1,0 +1,141 @@
+package stakefile
+
+import (
+	"bytes"
+	"compress/gzip"
+	"errors"
+	"fmt"
+	"io"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+func read(opts Options, texts ...string) (*Result, error) {
+	var sources []Source
+	for i, text := range texts {
+		sources = append(sources, Source{fmt.Sprint("file", i+1), strings.NewReader(text)})
+	}
+	return Read(opts, sources...)
+}
+
+var madeUpID = regexp.MustCompile(`^#[\d.]+=`)
+
+func parties(r *Result) string {
+	var all []string
+	for p := range r.Distribution.Len() {
+		h := r.Distribution.Holder(p)
+		entry := fmt.Sprintf("%s=%d", h.ID, h.Stake)
+		if r.IDField == "" || h.ID != "#1" {
+			entry = madeUpID.ReplaceAllString(entry, "")
+		}
+		all = append(all, entry)
+	}
+	return strings.Join(all, " ")
+}
+
+func gzipped(text string) string {
+	var packed bytes.Buffer
+	w, _ := gzip.NewWriterLevel(&packed, gzip.BestSpeed)
+	_, _ = io.WriteString(w, text)
+	_ = w.Close()
+	return packed.String()
+}
+
+func TestEveryKnownFormIsRead(t *testing.T) {
+	for _, c := range accepted {
+		r, err := read(c.opts, c.text)
+		if assert.NoError(t, err, c.name) {
+			assert.Equal(t, c.want, parties(r), c.name)
+			assert.Contains(t, strings.Join(r.Notes, "\n"), c.note, c.name)
+		}
+	}
+}
+
+func TestBadFilesAreRefusedWithTheirCause(t *testing.T) {
+	for _, c := range refused {
+		_, err := read(c.opts, c.text)
+		if assert.ErrorIs(t, err, c.kind, "%q", c.text) {
+			assert.ErrorContains(t, err, "file1: ")
+			assert.ErrorContains(t, err, c.want, "%q", c.text)
+		}
+	}
+}
+
+func TestTotalIsExact(t *testing.T) {
+	const text = "123456789012345678901234567890.25\n0.5\n1e-3\n"
+	r, err := read(Options{}, text)
+	require.NoError(t, err)
+	require.Equal(t, "123456789012345678901234567890.751", r.Total)
+	r, err = read(Options{Top: 1}, text)
+	require.NoError(t, err)
+	require.Equal(t, "123456789012345678901234567890.25", r.Total)
+}
+
+func TestPagesAreJoinedOnlyIfTheyMakeOneReply(t *testing.T) {
+	page := func(tail string, ids ...string) string {
+		return `{"v":[{"power":1,"id":"` + strings.Join(ids, `"},{"power":1,"id":"`) + `"}],` + tail + `}`
+	}
+	const total, more, last = `"total":4`, `"pagination":{"next_key":"x"}`, `"pagination":{"next_key":null}`
+	for _, pages := range [][]string{
+		{page(total, "c", "d"), page(total, "a", "b")},
+		{page(more, "a", "b"), page(last, "c", "d")},
+		{"id,stake\na,1\nb,1\n", gzipped("id,stake\nc,1\nd,1\n")},
+	} {
+		r, err := read(Options{}, pages...)
+		require.NoError(t, err)
+		require.Equal(t, "a=1 b=1 c=1 d=1", parties(r))
+	}
+	for want, pages := range map[string][]string{
+		"holds 3 of 4":    {page(total, "a", "b"), page(total, "c")},
+		"given twice":     {page(total, "a", "b"), page(total, "a", "b")},
+		"on two pages":    {page(total, "a", "b"), page(total, "b", "c")},
+		"points to more":  {page(more, "a"), page(more, "b")},
+		"different units": {"id,lovelace\na,1\n", "id,share\nb,1\n"},
+	} {
+		_, err := read(Options{}, pages...)
+		require.ErrorContains(t, err, want)
+	}
+}
+
+func TestSizeIsCountedUnpacked(t *testing.T) {
+	room := 1000
+	_, err := readText(strings.NewReader(gzipped(strings.Repeat("1\n", 501))), &room, new(notes))
+	require.ErrorIs(t, err, ErrTooLarge)
+	_, err = readText(strings.NewReader(gzipped(strings.Repeat("1\n", 500))), &room, new(notes))
+	require.NoError(t, err)
+	require.Zero(t, room, "further pages share the limit")
+}
+
+func TestTooManyRowsAreRefused(t *testing.T) {
+	_, err := read(Options{}, strings.Repeat("1\n", MaxParties+1))
+	require.ErrorIs(t, err, ErrTooLarge)
+}
+
+func FuzzRead(f *testing.F) {
+	for _, c := range accepted {
+		f.Add(c.text, c.opts.StakeField, c.opts.IDField)
+	}
+	for _, c := range refused {
+		f.Add(c.text, c.opts.StakeField, c.opts.IDField)
+	}
+	f.Add(gzipped("a,5\nb,3\n"), "", "")
+	f.Fuzz(func(t *testing.T, text, stakeField, idField string) {
+		opts := Options{StakeField: stakeField, IDField: idField}
+		r, err := read(opts, text)
+		if err != nil {
+			known := []error{ErrFormat, ErrAmount, ErrAmbiguous, ErrPartial, ErrTooLarge}
+			require.True(t, slices.ContainsFunc(known, func(kind error) bool { return errors.Is(err, kind) }), err)
+			require.NotContains(t, err.Error(), "\x1b", "a message must not steer the terminal")
+			return
+		}
+		require.NotContains(t, strings.Join(r.Notes, ""), "\x1b")
+		again, err := read(opts, text)
+		require.NoError(t, err)
+		require.Equal(t, r, again)
+	})
+}
