@@ -47,7 +47,6 @@ type tunedSetting struct {
 	Refresh       int64       `json:"refresh"`
 	Diameter      int         `json:"diameter"`
 	expander.Rating
-	Config string `json:"config"`
 }
 
 func newTuneCommand() *cobra.Command {
@@ -150,7 +149,7 @@ func (f *tuneFlags) run(cmd *cobra.Command) error {
 	if f.asJSON {
 		p := report.Params
 		result.MeetsGoal, result.Verdict = report.MeetsGoal(), report.Verdict()
-		result.tunedSetting = &tunedSetting{p.Degree, p.MinStake.Float64(), p.MinStake, int64(p.Refresh), report.Rating.Whole.Diameter, report.Rating, report.Config()}
+		result.tunedSetting = &tunedSetting{p.Degree, p.MinStake.Float64(), p.MinStake, int64(p.Refresh), report.Rating.Whole.Diameter, report.Rating}
 		err = printJSON(cmd, result)
 	} else {
 		err = printReport(cmd.OutOrStdout(), report)
@@ -195,7 +194,7 @@ func printReport(w io.Writer, r tunereport.Report) error {
 		}
 		fmt.Fprintln(w)
 	}
-	_, err := fmt.Fprintf(w, "%s\n%s\n", r.Config(), strings.Replace(r.Verdict(), ". The", ".\nThe", 1))
+	_, err := fmt.Fprintln(w, strings.Replace(r.Verdict(), ". The", ".\nThe", 1))
 	return err
 }
 

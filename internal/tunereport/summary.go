@@ -27,6 +27,7 @@ type Report struct {
 type Section struct {
 	Title  string
 	Header bool // the first row names the columns
+	Code   bool // the rows are for copying
 	Rows   [][]string
 	Notes  []string
 }
@@ -59,18 +60,9 @@ func (r Report) minStake() string {
 	return r.Params.MinStake.String()
 }
 
-// Config returns the setting as it stands in a genesis file.
-func (r Report) Config() string {
-	config := fmt.Sprintf("[overlay]\ndegree = %d\nrefresh = %d\nmin_stake = %q\n", r.Params.Degree, r.Params.Refresh, r.minStake())
-	if r.Params.MaxInbound != 0 && r.Params.MaxInbound != overlay.DefaultMaxInbound {
-		config += fmt.Sprintf("max_inbound = %d\n", r.Params.MaxInbound)
-	}
-	return config
-}
-
 // Sections keeps apart what is measured, what is the best attack found, and what is proven.
 func (r Report) Sections() []Section {
-	return []Section{r.measured(), r.attacks(), r.proven(), r.relays(), r.uniform()}
+	return []Section{r.measured(), r.attacks(), r.proven(), r.relays(), r.uniform(), r.config()}
 }
 
 func (r Report) measured() Section {
@@ -188,4 +180,17 @@ func (r Report) uniform() Section {
 	s.Notes = []string{fmt.Sprintf("Parties below α_min: %d, with %s of the stake. With %d dust identities, an attacker would get every pick of half of them.",
 		u.SmallParties, percent(u.SmallStake), u.DustIdentities)}
 	return s
+}
+
+func (r Report) config() Section {
+	p, inbound := r.Params, ""
+	if p.MaxInbound != 0 && p.MaxInbound != overlay.DefaultMaxInbound {
+		inbound = fmt.Sprintf(", MaxInbound: %d", p.MaxInbound)
+	}
+	num, den := p.MinStake.Ratio()
+	return Section{Title: "Configuration", Code: true, Rows: [][]string{
+		{"stakemesh genesis", fmt.Sprintf("--degree %d --refresh %d --min-stake %s", p.Degree, p.Refresh, r.minStake())},
+		{"genesis.json", fmt.Sprintf(`"degree": %d, "refresh": %d, "min_stake": %q`, p.Degree, p.Refresh, r.minStake())},
+		{"Go", fmt.Sprintf("overlay.Params{Degree: %d, Refresh: %d, MinStake: stake.Fraction(%d, %d)%s}", p.Degree, p.Refresh, num, den, inbound)},
+	}}
 }
