@@ -28,11 +28,20 @@ func (w *world) converge() {
 		return
 	}
 	best := w.best()
-	if !slices.ContainsFunc(w.honest, func(m *machine) bool { return !best.disk.holds(m.final) }) {
+	if !slices.ContainsFunc(w.honest, func(m *machine) bool { return w.stranded(m, best) }) {
 		w.checkIdle()
 	} else if w.seen.Splits++; w.genesis.FinalDepth == usualDepth {
 		w.violate(errNoConvergence, "it has split for good, though no fault lasted for k blocks\n%s", w.describe())
 	}
+}
+
+// stranded reports whether a node has made a block final that is not on the best chain.
+func (w *world) stranded(m, best *machine) bool {
+	final, h := m.praos.Final().Header(), best.disk.tip()
+	for h.Height > max(final.Height, 1) {
+		h = w.blocks[h.Parent].Header
+	}
+	return final.Height > 0 && h.ID != final.ID
 }
 
 func (w *world) setProducing(on bool) {
@@ -49,7 +58,7 @@ func (w *world) setProducing(on bool) {
 func (w *world) best() *machine {
 	var best *machine
 	for _, m := range w.honest {
-		if tip := m.disk.tip(); tip.Slot <= w.slot() && (best == nil || tip.Height > best.disk.tip().Height) {
+		if tip := m.disk.tip(); m.up() && tip.Slot <= w.slot() && (best == nil || tip.Height > best.disk.tip().Height) {
 			best = m
 		}
 	}
@@ -62,9 +71,10 @@ func (w *world) await(phase string, arrived func(m *machine, best *chain.Header)
 		w.step()
 		best := w.best()
 		lags := func(m *machine) bool {
-			return !m.up() || (m.final == nil || best.disk.holds(m.final)) && !arrived(m, best.disk.tip())
+			return !m.up() || !w.stranded(m, best) && !arrived(m, best.disk.tip())
 		}
 		if best != nil && !slices.ContainsFunc(w.honest, lags) {
+			w.seen.SlowestRecovery = max(w.seen.SlowestRecovery, int(w.slot()-start))
 			w.note("converged %s in %d slots", phase, w.slot()-start)
 			return
 		}

@@ -4,13 +4,15 @@ import (
 	"slices"
 	"time"
 
+	"github.com/stakemesh/stakemesh/chain"
+	"github.com/stakemesh/stakemesh/praos"
 	"github.com/stakemesh/stakemesh/stake"
 )
 
 // A fault starts, and returns what ends it.
 type fault func(w *world) (end func())
 
-var faults = []fault{partition, flap, crash, crashAndStepBack, failDisk, stepClock, slowDown, startLying}
+var faults = []fault{partition, flap, crash, crashAndStepBack, failDisk, rejoin, stepClock, slowDown, startLying}
 
 // longestFault is short of k blocks for either side of a partition, at the usual k.
 const longestFault = 50 * time.Second
@@ -128,6 +130,33 @@ func crashAndStepBack(w *world) func() {
 		m.stepClock(by)
 	}
 }
+
+// rejoin gives a machine an empty store, or one that starts at a checkpoint of
+// another's chain. It keeps its records, and has epochs to catch up on.
+func rejoin(w *world) func() {
+	m, source := w.anyMachine(), w.honest[w.random.IntN(len(w.honest))]
+	if !m.up() || !source.up() || w.rejoined >= maxRejoins {
+		return func() {}
+	}
+	w.rejoined++
+	m.checkpoint = nil
+	if w.random.IntN(2) == 0 && w.genesis.FinalDepth == usualDepth {
+		checkpoint, err := praos.NewCheckpoint(source.disk, source.praos.Final())
+		if err == nil {
+			m.checkpoint, err = checkpoint.MarshalBinary()
+		}
+		if err != nil {
+			w.violate(errStopped, "%s gives no checkpoint: %v", source, err)
+		}
+	}
+	w.note("%s loses its store, and has a checkpoint of %d bytes from %s", m, len(m.checkpoint), source)
+	m.crash()
+	m.disk.Memory, m.final = chain.NewMemory(), nil
+	return func() { w.restart(m) }
+}
+
+// maxRejoins leaves most machines with the whole chain, for others to fetch.
+const maxRejoins = 2
 
 // failDisk fails one of a machine's next writes, which stops it between any two
 // steps of a job.

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"flag"
 	"fmt"
-	"reflect"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -33,10 +32,7 @@ func TestInvariantsHoldAndTheNetworkConvergesUnderFaults(t *testing.T) {
 		if err != nil {
 			t.Errorf("seed %d (repeat with -seed %[1]d -seeds 1 -slots %d -trace): %v", seed, *slots, err)
 		}
-		sum := reflect.ValueOf(&total).Elem()
-		for i := range sum.NumField() {
-			sum.Field(i).SetInt(sum.Field(i).Int() + reflect.ValueOf(seen).Field(i).Int())
-		}
+		total = total.plus(seen)
 	}
 	t.Logf("%d seeds: %+v", *seeds, total)
 	if *seeds >= 30 {
@@ -61,6 +57,7 @@ func TestEachInvariantCatchesItsFlaw(t *testing.T) {
 		losesRecords:  errSignedTwice,
 		adoptsInvalid: errInvalidChain,
 		rollsBackFar:  errDeepRollback,
+		neverTells:    errStalled,
 		neverHeals:    errNoConvergence,
 	} {
 		t.Run(want.Error(), func(t *testing.T) {

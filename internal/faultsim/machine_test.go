@@ -32,6 +32,7 @@ type machine struct {
 	liar       bool
 	random     *rand.Rand
 	disk       *disk
+	checkpoint []byte        // it starts from this, if set
 	final      *chain.Header // the highest block that it has held k deep
 
 	skew     time.Duration // of its clock
@@ -52,11 +53,17 @@ type process struct {
 	praos  *praos.Node
 	chains *chainsync.Endpoint
 	sync   *fsync.Protocol
+	debts  map[*machine]debt // see checkLinks
 }
 
 func (m *machine) String() string { return m.name }
 
 func (m *machine) up() bool { return m.process != nil }
+
+// well reports whether the machine is honest, up, and under no fault of its own.
+func (m *machine) well() bool {
+	return !m.liar && m.up() && m.skew == 0 && m.sendLag == 0 && m.readLag == 0 && m.workTime == 0
+}
 
 func (m *machine) boot() {
 	if err := m.start(); err != nil {
@@ -65,7 +72,7 @@ func (m *machine) boot() {
 }
 
 func (m *machine) start() error {
-	w, p := m.world, &process{clock: &meteredClock{Local: m.world.clock.Local()}, lanes: map[fnet.Kind]fnet.Lane{}}
+	w, p := m.world, &process{clock: &meteredClock{Local: m.world.clock.Local()}, lanes: map[fnet.Kind]fnet.Lane{}, debts: map[*machine]debt{}}
 	p.clock.Step(m.skew)
 	p.clock.SetWorkTime(func() time.Duration { return upTo(m.random, 2*time.Millisecond+m.workTime) })
 	genesis, lax := *w.genesis, m.liar || w.flaw == adoptsInvalid
@@ -74,9 +81,15 @@ func (m *machine) start() error {
 	if err != nil {
 		return err
 	}
+	var checkpoint *praos.Checkpoint
+	if m.checkpoint != nil {
+		if checkpoint, err = network.ReadCheckpoint(m.checkpoint); err != nil {
+			return err
+		}
+	}
 	stop := func(cause error) { w.clock.After(0, func() { m.stopped(p, cause) }) }
 	if p.praos, err = praos.Open(praos.Config{
-		Network: network, Clock: p.clock, Store: m.disk, Records: m.disk, Payload: m.payload, OnStop: stop,
+		Network: network, Clock: p.clock, Store: m.disk, Records: m.disk, Checkpoint: checkpoint, Payload: m.payload, OnStop: stop,
 	}); err != nil {
 		return err
 	}
@@ -148,6 +161,7 @@ func (m *machine) stepClock(by time.Duration) {
 
 func (m *machine) linkDown(key stake.RelayKey, reason error) {
 	peer := m.world.byKey[key]
+	delete(m.debts, peer)
 	if !errors.Is(reason, overlay.ErrBanned) {
 		return
 	}
@@ -161,8 +175,11 @@ func (m *machine) linkDown(key stake.RelayKey, reason error) {
 // payload is mostly tiny. The rest is large enough to travel in stripes.
 func (m *machine) payload(*praos.State, clock.Slot) []byte {
 	size := bodyStart + 8 + m.random.IntN(100)
-	if m.random.IntN(12) == 0 {
-		size += 4<<10 + m.random.IntN(6<<10)
+	switch draw := m.random.IntN(400); {
+	case draw == 0:
+		size += 150 << 10
+	case draw < 40:
+		size += 4<<10 + m.random.IntN(8<<10)
 	}
 	body := make([]byte, size)
 	body[1], body[2] = byte(m.random.IntN(producers)), byte(m.random.IntN(producers))
@@ -173,6 +190,10 @@ func (m *machine) payload(*praos.State, clock.Slot) []byte {
 		body[0] = badBody
 	}
 	return body
+}
+
+func (m *machine) linkedTo(peer *machine) bool {
+	return slices.ContainsFunc(m.sync.Status().Links, func(l overlay.LinkStatus) bool { return l.Peer == peer.relay.Key })
 }
 
 // neighbours lists the machine's links, for a report.
@@ -200,7 +221,9 @@ func (s watchedSync) Fetch() []chain.Chain {
 
 func (s watchedSync) SetChain(c chain.Chain) {
 	s.machine.world.checkHandedOn(s.machine, c)
-	s.Sync.SetChain(c)
+	if s.machine.world.flaw != neverTells {
+		s.Sync.SetChain(c)
+	}
 }
 
 // meteredClock counts a process's outstanding jobs.

@@ -18,6 +18,7 @@ var (
 	errInvalidChain  = errors.New("an honest node handed on an invalid chain")
 	errDeepRollback  = errors.New("an honest node rolled back a final block")
 	errHonestBanned  = errors.New("an honest node banned another")
+	errStalled       = errors.New("a link between two sound nodes did not carry a better chain")
 	errUnbounded     = errors.New("a queue outgrew its limit")
 	errStopped       = errors.New("a node stopped without a fault of its disk")
 	errNoConvergence = errors.New("the network did not converge after the faults")
@@ -139,6 +140,44 @@ func (w *world) checkBounds() {
 			w.violate(errUnbounded, "%s has %d jobs out", m, m.clock.jobs)
 		}
 	}
+}
+
+// A debt is a better chain that a neighbour has held since some slot.
+type debt struct {
+	tip   *chain.Header
+	since clock.Slot
+}
+
+// linkPatience is how many slots a debt may stand. It covers the messages and
+// jobs that a slow spell leaves under way.
+const linkPatience = 15
+
+// checkLinks runs once a slot, and is Fbilateral's promise: whatever the rest of
+// the network is going through, a link between two sound nodes carries the better chain.
+func (w *world) checkLinks() {
+	for _, m := range w.honest {
+		if !m.up() {
+			continue
+		}
+		height := m.disk.tip().Height
+		for _, peer := range w.honest {
+			d, owed := m.debts[peer]
+			switch {
+			case !m.well() || !peer.well() || owed && height >= d.tip.Height || !w.canFollow(m, peer):
+				delete(m.debts, peer)
+			case owed && w.slot() > d.since+linkPatience:
+				w.violate(errStalled, "%s is on %v, and %s has had %v since slot %d\n%s", m, chain.EndingIn(m.disk.tip()), peer, chain.EndingIn(d.tip), d.since, w.describe())
+			case !owed && peer.disk.tip().Height > height && m.linkedTo(peer):
+				m.debts[peer] = debt{peer.disk.tip(), w.slot()}
+			}
+		}
+	}
+}
+
+// canFollow reports whether a peer's chain is valid by now, holds what a node has
+// made final, and reaches back to where the node stands.
+func (w *world) canFollow(m, peer *machine) bool {
+	return peer.disk.tip().Slot <= w.slot() && peer.disk.holds(m.praos.Final().Header())
 }
 
 // checkIdle runs once all honest nodes agree. What they then hold beyond their

@@ -34,6 +34,7 @@ const (
 	losesRecords       // a crash wipes the disk
 	adoptsInvalid      // honest nodes skip the ledger's check
 	rollsBackFar       // the referee takes every block for final
+	neverTells         // honest nodes keep their chains from the network layer
 	neverHeals         // the last partition stays
 )
 
@@ -49,6 +50,14 @@ type options struct {
 // faults bite.
 type tally struct {
 	Blocks, Equivocations, Bans, Rollbacks, Refused, Striped, Restarts, Epochs, Splits int
+	SlowestRecovery                                                                    int // in slots
+}
+
+func (t tally) plus(u tally) tally {
+	return tally{
+		t.Blocks + u.Blocks, t.Equivocations + u.Equivocations, t.Bans + u.Bans, t.Rollbacks + u.Rollbacks, t.Refused + u.Refused,
+		t.Striped + u.Striped, t.Restarts + u.Restarts, t.Epochs + u.Epochs, t.Splits + u.Splits, max(t.SlowestRecovery, u.SlowestRecovery),
+	}
 }
 
 // A world is one seed's network.
@@ -68,6 +77,7 @@ type world struct {
 	faulty    bool // faults are under way
 	producing bool
 	cuts      []*cut
+	rejoined  int
 	seen      tally
 	err       error // the first violation
 }
@@ -169,6 +179,7 @@ func (w *world) slot() clock.Slot { return clock.Current(w.clock) }
 func (w *world) step() {
 	w.clock.RunToSlot(w.slot() + 1)
 	w.checkBounds()
+	w.checkLinks()
 }
 
 func (w *world) note(format string, args ...any) {
