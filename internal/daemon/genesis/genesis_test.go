@@ -1,0 +1,103 @@
+package genesis_test
+
+import (
+	"bytes"
+	"crypto/rand"
+	"encoding/json"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/stakemesh/stakemesh/chain"
+	"github.com/stakemesh/stakemesh/internal/daemon/genesis"
+	"github.com/stakemesh/stakemesh/praos"
+)
+
+func sample(tb testing.TB, name string) []byte {
+	data, err := os.ReadFile(filepath.Join("testdata", "v1", name))
+	require.NoError(tb, err)
+	return data
+}
+
+func TestVersion1GenesisKeepsItsNetworkIDHoweverItIsLaidOut(t *testing.T) {
+	var compact bytes.Buffer
+	require.NoError(t, json.Compact(&compact, sample(t, "genesis.json")))
+	for _, data := range [][]byte{sample(t, "genesis.json"), append([]byte("\uFEFF"), compact.Bytes()...)} {
+		network, err := genesis.Parse(data)
+		require.NoError(t, err)
+		require.Equal(t, "9b993d418c8e4b5d222ec675c05bbd53a8437fd4815fb9015c10980ba79a8da0", chain.ID(network.ID()).String())
+	}
+}
+
+func TestOneCardServesEitherSuiteAndEachGenesisDrawsItsOwnSeed(t *testing.T) {
+	card, err := genesis.ParseCard(sample(t, "party.json"))
+	require.NoError(t, err)
+	seeds := map[string]bool{}
+	for _, suite := range []string{"ecvrf", "ecvrf", "bls"} {
+		settings := genesis.Settings{Params: praos.DefaultParams(1), Start: time.Unix(2e9, 0), SlotLength: time.Second, VRF: suite}
+		network, err := genesis.Make(settings, []genesis.Member{{Card: card, Stake: 5}}, rand.Reader)
+		require.NoError(t, err)
+		require.EqualValues(t, card.TicketKeys[suite], network.Genesis().Parties[0].VRFKey)
+		seeds[network.Genesis().Seed.String()] = true
+	}
+	require.Len(t, seeds, 3)
+}
+
+func TestBadGenesisIsRefusedWithItsCause(t *testing.T) {
+	good := string(sample(t, "genesis.json"))
+	for _, c := range [][3]string{
+		{`"version": 1`, `"version": 2, "novelty": 1`, "of version 2"},
+		{`"version": 1,`, ``, "names no version"},
+		{`"degree"`, `"degre"`, `unknown field "degre"`},
+		{`"degree": 8`, `"degree": "8"`, `line 11: "degree" cannot be this string`},
+		{`"degree": 8,`, `"degree": 8`, "line 12: not JSON"},
+		{`"degree": 8`, `"degree": 0`, "degree is 0"},
+		{`"slot": "1s"`, `"slot": "0s"`, "a slot lasts 0s"},
+		{`2030-`, `9999-`, "year 9999"},
+		{`"ecvrf"`, `"rsa"`, "choose ecvrf or bls"},
+		{`"ecvrf"`, `"bls"`, "invalid VRF key"},
+		{`"id": "bob"`, `"id": "alice"`, "twice"},
+		{`127.0.0.1:7002`, `127.0.0.1:7001`, "again by"},
+		{`127.0.0.1:7002`, `0.0.0.0:7002`, "cannot be dialled"},
+		{`"stake": "600000"`, `"stake": "18000000000000000000"`, "64 bits"},
+		{`"stake": "600000"`, `"stake": "1"`, "registering takes"},
+		{`"ticket_key": "53`, `"ticket_key": "zz`, "not a key in hex"},
+	} {
+		require.Contains(t, good, c[0])
+		_, err := genesis.Parse([]byte(strings.Replace(good, c[0], c[1], 1)))
+		require.ErrorIs(t, err, praos.ErrInvalidGenesis, c[1])
+		require.ErrorContains(t, err, c[2])
+	}
+}
+
+func FuzzParse(f *testing.F) {
+	f.Add(sample(f, "genesis.json"))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		network, err := genesis.Parse(data)
+		if err != nil {
+			require.ErrorIs(t, err, praos.ErrInvalidGenesis)
+			return
+		}
+		require.NoError(t, network.Overlay().Check())
+		require.Zero(t, network.KESPeriodAt(network.Genesis().Start))
+	})
+}
+
+func FuzzParseCard(f *testing.F) {
+	f.Add(sample(f, "party.json"))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		card, err := genesis.ParseCard(data)
+		if err != nil {
+			return
+		}
+		text, err := card.Encode()
+		require.NoError(t, err)
+		again, err := genesis.ParseCard(text)
+		require.NoError(t, err)
+		require.Equal(t, card.ID, again.ID)
+	})
+}
