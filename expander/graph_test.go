@@ -179,8 +179,10 @@ func TestDistancesAgreeWithBruteForce(t *testing.T) {
 		}
 		atLeast, atMost := g.Diameter()
 		require.Equal(t, []int{diameter, diameter}, []int{atLeast, atMost}, "seed %d", seed)
-		atLeast, atMost = g.heaviest().diameter(64)
-		require.True(t, atLeast <= diameter && diameter <= atMost, "seed %d", seed)
+		for _, limit := range []int{0, 64} { // as on a graph too large for all searches
+			atLeast, atMost = g.heaviest().diameter(limit)
+			require.True(t, atLeast <= diameter && diameter <= atMost, "seed %d", seed)
+		}
 
 		hops := g.Hops()
 		var mean, before float64

@@ -22,7 +22,7 @@ var accepted = []struct {
 	{name: "points in a CSV", text: "id,stake\na,1.234\nb,5\n", want: "a=1234 b=5000"},
 	{name: "no header", text: "a,5\nb,3\n", want: "a=5 b=3"},
 	{name: "no header, stake first", text: "5\ta\n3\tb\n", want: "a=5 b=3"},
-	{name: "no header, ranked", text: "1,50\n2,30\n3,20\n", want: "50 30 20"},
+	{name: "no header, ranked", text: "1,50\n2,30\n3,20\n", want: "50 30 20", note: "column 2 was used"},
 	{name: "no header, an epoch", text: "500,a,5\n500,b,3\n500,c,2\n", want: "a=5 b=3 c=2"},
 	{name: "no header, a column by number", text: "a,5,1\nb,3,9\n", want: "a=1 b=9", opts: Options{StakeField: "3"}},
 	{name: "no header, hex ids", text: "0xab 5\n0xcd 3\n", want: "0xab=5 0xcd=3"},
@@ -129,6 +129,8 @@ var refused = []struct {
 	{text: "id,stake,power\na,1,2\nb,2,2\n", kind: ErrAmbiguous, want: "--stake-field"},
 	{text: "a,5,1\nb,3,9\n", kind: ErrAmbiguous, want: "column 2, column 3"},
 	{text: "7,5\n2,5\n", kind: ErrAmbiguous, want: "--decimal"},
+	{text: "Stake distribution, 2024\na,5\nb,3\n", kind: ErrAmbiguous, want: "may be a title"},
+	{text: "Mainnet 2024\n\na 5\nb 3\nc 1\n", kind: ErrAmbiguous, want: "may be a title"},
 	{text: "5,1\n5,2\n5,7\n", kind: ErrAmbiguous, want: "--decimal"},
 	{text: "a 1,5\nb 2,25\n", kind: ErrAmbiguous, want: "--decimal"},
 	{text: "id;stake\na;1.234\nb;5\n", kind: ErrAmbiguous, want: "line 2"},
@@ -138,6 +140,7 @@ var refused = []struct {
 
 	{text: `{"v":[{"power":5}],"count":"1","total":"180"}`, kind: ErrPartial, want: "holds 1 of 180"},
 	{text: `{"v":[{"power":5},{"power":3}],"count":"2","total":"8"}`, kind: ErrPartial, want: "holds 2 of 8"},
+	{text: `{"v":[{"power":5}],"page":1,"total_pages":3}`, kind: ErrPartial, want: "1 of 3 pages"},
 	{text: `{"v":[{"tokens":5}],"pagination":{"next_key":"AA==","total":"0"}}`, kind: ErrPartial, want: "points to more"},
 	{text: `{"v":[{"tokens":5}],"pagination":{"next_key":"AA==","total":"7"}}`, kind: ErrPartial, want: "1 of 7"},
 

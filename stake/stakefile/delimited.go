@@ -1,6 +1,7 @@
 package stakefile
 
 import (
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -30,7 +31,26 @@ func readTable(text string, opts Options) (*page, error) {
 			return nil, refuse(ErrAmount, "line %d: %s is neither a column's name nor an amount below the header: correct or remove the line", r.line, quote(cell))
 		}
 	}
+	if l.header < 0 && l.opensWithTitle() {
+		r := l.sample[l.start]
+		return nil, refuse(ErrAmbiguous, "line %d: %s may be a title or a party: remove the line, or put a header above the parties", r.line, quote(strings.Join(r.cells, " ")))
+	}
 	return p, nil
+}
+
+var titleWord = regexp.MustCompile(`(?i)\b(epoch|era|height|report|distribution|snapshot|export(ed)?|as of|stakes?:?$)\b`)
+
+// opensWithTitle reports whether the first row of a table with no header could be
+// a title that ends in a number, as "Epoch 500" does: by its words, or by
+// standing apart.
+func (l layout) opensWithTitle() bool {
+	rows := l.sample[l.start:]
+	if len(rows) < 2 || isNumber(rows[0].cells[0]) {
+		return false
+	}
+	worded := func(r record) bool { return slices.ContainsFunc(r.cells, titleWord.MatchString) }
+	return worded(rows[0]) && !worded(rows[1]) ||
+		len(rows) > 3 && rows[1].line > rows[0].line+1 && rows[3].line == rows[1].line+2
 }
 
 // brokenAmount reports whether a cell was more likely meant as an amount than as a word.

@@ -12,6 +12,7 @@ import (
 // paging is what a reply says about its other pages.
 type paging struct {
 	expected int    // rows on all pages, if it says
+	pages    int    // how many there are, if it says
 	more     bool   // it points to a next page
 	last     bool   // it has a place for such a pointer, and none there
 	height   string // the block that it describes
@@ -49,6 +50,8 @@ func readPaging(enclosing []gjson.Result, p *page) (found paging) {
 				found.last = true
 				found.more = found.more || value.String() != "" && value.String() != "0"
 				denied = denied || value.Type == gjson.False
+			case name == "totalpages" || name == "pagecount":
+				found.pages = int(value.Int())
 			case name == "blockheight":
 				found.height = value.String()
 			}
@@ -93,7 +96,8 @@ func checkPages(pages []*page, n *notes) error {
 			seen[id] = p
 		}
 		listed += p.listed
-		all = paging{max(all.expected, p.paging.expected), all.more || p.paging.more, all.last || p.paging.last, max(all.height, p.paging.height)}
+		all.expected, all.pages, all.height = max(all.expected, p.paging.expected), max(all.pages, p.paging.pages), max(all.height, p.paging.height)
+		all.more, all.last = all.more || p.paging.more, all.last || p.paging.last
 	}
 	advice := "this is one page of a reply; pass every page with --stake"
 	if len(pages) > 1 {
@@ -102,6 +106,8 @@ func checkPages(pages []*page, n *notes) error {
 	switch {
 	case listed < all.expected:
 		return refuse(ErrPartial, "holds %d of %d validators: %s", listed, all.expected, advice)
+	case len(pages) < all.pages:
+		return refuse(ErrPartial, "holds %d of %d pages: %s", len(pages), all.pages, advice)
 	case all.more && !all.last && all.expected <= pages[0].listed:
 		return refuse(ErrPartial, "holds %d validators and points to more, without saying how many: %s", listed, advice)
 	case all.more && all.expected <= pages[0].listed:

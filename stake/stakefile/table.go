@@ -139,7 +139,7 @@ func (t *table) readStake(opts Options, id *column) (*column, []amount, error) {
 			best, amounts = c, read
 		}
 	}
-	if opts.StakeField == "" && !isStakeLike(best.name) && (best.name != "" || len(t.columns) > 2) {
+	if opts.StakeField == "" && !isStakeLike(best.name) && (best.name != "" || len(t.where(func(c *column) bool { return c.mostly(isNumber) })) > 1) {
 		t.notes.add("no column is named like stake: %s was used; --stake-field chooses another", best)
 	}
 	return best, amounts, nil
