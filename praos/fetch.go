@@ -57,7 +57,7 @@ func (j *intake) run() error {
 			}
 			return n.commit(to)
 		case errors.Is(err, ErrInvalidBlock) || errors.Is(err, ErrDeepFork):
-			n.refusals.Put(offer.ID, err)
+			n.refuse(offer.ID, err)
 		case !errors.Is(err, chain.ErrNotFound) && !errors.Is(err, errMisnamed):
 			return fmt.Errorf("read the chain %s: %w", chain.EndingIn(offer), err)
 		}
@@ -128,6 +128,9 @@ func (n *Node) walker() walker {
 			err, _ := n.refusals.Get(id)
 			return err
 		},
-		refuse: func(id chain.ID, err error) { n.refusals.Put(id, err) },
+		refuse: n.refuse,
 	}
 }
+
+// refuse remembers that a block, and so every chain through it, is of no use.
+func (n *Node) refuse(id chain.ID, cause error) { _ = n.refusals.Put(id, cause) }

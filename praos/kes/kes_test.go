@@ -136,7 +136,7 @@ func TestSecretIsNeverPrinted(t *testing.T) {
 	for _, verb := range []string{"%v", "%+v", "%#v", "%x", "%d"} {
 		text := fmt.Sprintf(verb+verb, key, struct{ hidden kes.SumKey }{*key.(*kes.SumKey)})
 		assert.NotContains(t, text, fmt.Sprintf("%x", leaf))
-		assert.NotContains(t, text, fmt.Sprint(leaf)[1:20])
+		assert.NotContains(t, text, fmt.Sprintf("%d", leaf)[1:20])
 	}
 }
 
