@@ -91,9 +91,6 @@ func (n *Network) Origin() *State { return n.origin }
 // GenesisBlock returns the block of height 0 and slot 0. Its body is empty.
 func (n *Network) GenesisBlock() chain.Block { return chain.Block{Header: n.origin.header} }
 
-// ReadHeader is [ReadHeader].
-func (n *Network) ReadHeader(raw []byte) (*chain.Header, error) { return ReadHeader(raw) }
-
 // StateOf returns the state after a stored block on any fork, or why its chain is
 // invalid. It may read and check the whole chain, so it suits tools and
 // adversaries; a node has [Node.Tip].
