@@ -109,14 +109,10 @@ func (w *world) node(name string, own branch) *node {
 		Party: stake.PartyID(name), Clock: w.Clock, Rand: w.Clock.Rand(name),
 		Rules: toychain.StripedRules{Order: w.prefer}, Store: n.store, FinalDepth: finalDepth,
 	})
-	if err != nil {
-		claims.Abort(fmt.Errorf("starting %s: %w", name, err))
-	}
+	claims.Must("starting "+name, err)
 	n.set(own)
 	n.net = w.Attach(n.relay)
-	if err := n.net.Serve(n, n.endpoint.Specs()); err != nil {
-		claims.Abort(fmt.Errorf("the endpoint's Specs: %w", err))
-	}
+	claims.Must("the endpoint's Specs", n.net.Serve(n, n.endpoint.Specs()))
 	return n
 }
 

@@ -116,9 +116,7 @@ func (n *network) newParty(i int) *party {
 	if parts.Bilateral, err = testenv.ChainSync(parts); err == nil {
 		p.sync, err = n.cfg.New(parts)
 	}
-	if err != nil {
-		claims.Abort(fmt.Errorf("starting %s: %w", p.id, err))
-	}
+	claims.Must("starting "+string(p.id), err)
 	return p
 }
 
@@ -129,11 +127,7 @@ func (p *party) call(f func()) {
 }
 
 func (p *party) setUp(index *stake.Index) {
-	p.call(func() {
-		if err := p.sync.Setup(index, p.own, p.wake); err != nil {
-			claims.Abort(fmt.Errorf("setting up %s: %w", p.id, err))
-		}
-	})
+	p.call(func() { claims.Must("setting up "+string(p.id), p.sync.Setup(index, p.own, p.wake)) })
 	p.record.Set(p.id, p.own)
 }
 
@@ -150,9 +144,7 @@ func (p *party) wake() {
 		}
 	}
 	if !p.passive && best.ID() != p.own.ID() {
-		if err := p.store.SetTip(best.ID()); err != nil {
-			claims.Abort(fmt.Errorf("%s cannot take the chain that it fetched: %w", p.id, err))
-		}
+		claims.Must(string(p.id)+" takes the chain that it fetched", p.store.SetTip(best.ID()))
 		p.set(best)
 	}
 }
@@ -185,9 +177,7 @@ func (p *party) set(c chain.Chain) {
 // slots up to now. The caller has left enough of those free.
 func (p *party) forge(drop, add int, flaw toychain.Flaw) {
 	parent, err := p.store.AtHeight(p.own.Height() - uint64(drop))
-	if err != nil {
-		claims.Abort(fmt.Errorf("%s has lost its chain: %w", p.id, err))
-	}
+	claims.Must(string(p.id)+" reads its own chain", err)
 	var blocks []chain.Block
 	for left := clock.Slot(add); left > 0; left-- {
 		p.made++

@@ -14,7 +14,7 @@ type Claim[S any] struct {
 }
 
 // CheckAll returns nil, or an error with a line for each claim that failed. A
-// panic fails its claim and no other.
+// panic fails its claim and no other, as does giving up through [That] or [Must].
 func CheckAll[S any](subject S, all []Claim[S]) error {
 	var errs []error
 	for _, c := range all {
@@ -29,7 +29,7 @@ func (c Claim[S]) guarded(subject S) (err error) {
 	defer func() {
 		switch p := recover().(type) {
 		case nil:
-		case abort:
+		case failure:
 			err = p.error
 		default:
 			err = fmt.Errorf("panic: %v\n%s", p, debug.Stack())
@@ -37,9 +37,3 @@ func (c Claim[S]) guarded(subject S) (err error) {
 	}()
 	return c.Check(subject)
 }
-
-type abort struct{ error }
-
-// Abort ends the check that calls it, and fails its claim with err. It is for a
-// scenario that cannot go on, as when the subject does not start.
-func Abort(err error) { panic(abort{err}) }
