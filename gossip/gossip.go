@@ -1,6 +1,6 @@
 // Package gossip spreads an embedder's own messages, such as transactions and
 // votes, over the links of an overlay. It is a second two-party protocol beside
-// chain sync, on the overlay of section 4 of "The Generals' Scuttlebutt".
+// chain sync, on the overlay of section 3.4 of "The Generals' Scuttlebutt".
 //
 // A node offers the ID of each message that it has validated, and a neighbour
 // that lacks it asks, so a message crosses to each node about once. Gossip uses

@@ -31,7 +31,7 @@ func (f *fuse) failure() error {
 
 // do runs a write unless the fuse has blown, and always reports success.
 func (f *fuse) do(write func() error) error {
-	if f.failure() != nil {
+	if f.blown.Load() != nil {
 		return nil
 	}
 	if cause := write(); cause != nil {

@@ -119,8 +119,8 @@ func (s *Store) Put(blocks ...chain.Block) error {
 				return err
 			}
 			s.forks.lower(block.Header.Height)
-			if s.disk.failure() != nil {
-				break
+			if err := s.disk.failure(); err != nil {
+				return err
 			}
 		}
 		return nil

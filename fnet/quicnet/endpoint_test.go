@@ -3,7 +3,6 @@ package quicnet
 import (
 	"context"
 	"crypto/ecdsa"
-	"crypto/ed25519"
 	"crypto/elliptic"
 	"crypto/rand"
 	"errors"
@@ -31,7 +30,7 @@ func TestBadConfigurationIsRefusedByName(t *testing.T) {
 		"key is missing":      {},
 		"cut short":           {Key: key[:40]},
 		"ecdsa":               {Key: other},
-		"certificate":         {Key: ed25519.PrivateKey(slices.Concat(key[:32], testKey("b")[32:]))},
+		"certificate":         {Key: slices.Concat(key[:32], testKey("b")[32:])},
 		"choose one":          {Key: key, Listen: "127.0.0.1:0", Socket: deaf{}},
 		"IdleTimeout is 1ms":  {Key: key, IdleTimeout: time.Millisecond},
 		"MaxHandshakes is -1": {Key: key, MaxHandshakes: -1},

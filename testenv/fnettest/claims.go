@@ -198,7 +198,7 @@ func closes(w *world) {
 	})
 	w.ends(a, reason)
 	told := w.ends(b, fnet.ErrClosedByPeer)
-	claims.That(strings.Contains(told.Error(), reason.Error()), "the peer was told %q", told)
+	claims.That(strings.Contains(told, reason.Error()), "the peer was told %q", told)
 	w.Wait(quiet)
 	w.do(func() { claims.That(len(a.received)+len(b.received) == 0, "a message was delivered after Close") })
 }

@@ -163,12 +163,14 @@ func (w *world) talk(a, b *relay) {
 	}
 }
 
-// ends waits for a relay's first connection to end, and checks the reason.
-func (w *world) ends(r *relay, want error) (got error) {
+// ends waits for a relay's first connection to end, checks the reason, and
+// returns its text.
+func (w *world) ends(r *relay, want error) string {
+	var got error
 	w.await("the connection ends", func() bool { return len(r.reasons) > 0 })
 	w.do(func() { got = r.reasons[0] })
 	claims.That(errors.Is(got, want), "Closed was told %q, want %q", got, want)
-	return got
+	return got.Error()
 }
 
 func (r *relay) to(peer *relay) fnet.Conn { return r.conns[peer.place.Key] }
