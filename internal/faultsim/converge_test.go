@@ -7,6 +7,7 @@ import (
 
 	"github.com/stakemesh/stakemesh/chain"
 	"github.com/stakemesh/stakemesh/clock"
+	"github.com/stakemesh/stakemesh/overlay"
 )
 
 // patience is how many slots each step of converging may take. It covers a
@@ -15,7 +16,7 @@ const patience = 200
 
 // converge first stops all producers, since each new block would wake a sync that
 // has stalled. Every honest node must reach the best height. Then they produce
-// again, and must come to one chain.
+// again, and must come to one chain, and to the overlay of that chain's index.
 //
 // A node that has made another fork final is excused, if k is small.
 func (w *world) converge() {
@@ -30,6 +31,7 @@ func (w *world) converge() {
 	best := w.best()
 	if !slices.ContainsFunc(w.honest, func(m *machine) bool { return w.stranded(m, best) }) {
 		w.checkIdle()
+		w.awaitOverlay()
 	} else if w.seen.Splits++; w.genesis.FinalDepth == usualDepth {
 		w.violate(errNoConvergence, "it has split for good, though no fault lasted for k blocks\n%s", w.describe())
 	}
@@ -82,6 +84,45 @@ func (w *world) await(phase string, arrived func(m *machine, best *chain.Header)
 			w.violate(errNoConvergence, "%d slots %s\n%s", patience, phase, w.describe())
 		}
 	}
+}
+
+// awaitOverlay runs until every live ticket between honest parties has its link.
+// A node with a wrong index would otherwise get by as a follower, unnoticed.
+func (w *world) awaitOverlay() {
+	for start := w.slot(); w.err == nil; w.step() {
+		missing := w.missingLink()
+		if missing == "" {
+			w.seen.SlowestRecovery = max(w.seen.SlowestRecovery, int(w.slot()-start))
+			return
+		}
+		if w.slot() >= start+overlayPatience {
+			w.violate(errNoConvergence, "%s\n%s", missing, w.describe())
+		}
+	}
+}
+
+// overlayPatience covers a redial and a refused ticket's next try.
+const overlayPatience = 60
+
+func (w *world) missingLink() string {
+	tip := w.best().praos.Tip()
+	params := w.overlayParams(tip.Network())
+	first, last := params.Stamps(w.slot())
+	for stamp := first; stamp <= last; stamp += params.Refresh {
+		index := tip.Epoch(stamp).Index()
+		sampler, _ := overlay.NewSampler(params, index.Distribution()) // the nodes run on these params
+		for _, m := range w.honest[:producers] {
+			owner, _ := index.FindRelay(m.relay.Key)
+			for j := range uint32(sampler.Tickets(owner)) {
+				t := overlay.Ticket{Stamp: stamp, Number: j + 1, Seed: index.Seed()}.Drawn(m.ticketKeys[0], params.Network)
+				peer := w.byKey[index.Party(sampler.Pick(owner, t.Output)).Relays[0].Key]
+				if peer != m && !peer.liar && m.linkTo(peer) != overlay.Outbound {
+					return fmt.Sprintf("%s has no outbound link for its ticket to %s of time stamp %d", m, peer, stamp)
+				}
+			}
+		}
+	}
+	return ""
 }
 
 func (w *world) describe() string {

@@ -106,11 +106,8 @@ func (m *machine) start() error {
 		return err
 	}
 	if p.sync, err = fsync.NewProtocol(fsync.ProtocolConfig{Bilateral: p.chains, Overlay: overlay.Config{
-		Params: overlay.Params{
-			Degree: genesis.Degree, Refresh: genesis.Refresh, MinStake: genesis.MinStake, Network: network.ID(),
-			Skew: genesis.Skew, DialWindow: 2 * time.Second,
-		},
-		Clock: p.clock, Net: &tap{Endpoint: p.net, machine: m}, Verifier: w.suites.VRF, Rand: m.random,
+		Params: w.overlayParams(network),
+		Clock:  p.clock, Net: &tap{Endpoint: p.net, machine: m}, Verifier: w.suites.VRF, Rand: m.random,
 		Keys: m.ticketKeys, Follow: node.DefaultFollow, OnLinkDown: m.linkDown,
 	}}); err != nil {
 		return err
@@ -192,8 +189,14 @@ func (m *machine) payload(*praos.State, clock.Slot) []byte {
 	return body
 }
 
-func (m *machine) linkedTo(peer *machine) bool {
-	return slices.ContainsFunc(m.sync.Status().Links, func(l overlay.LinkStatus) bool { return l.Peer == peer.relay.Key })
+// linkTo returns the kind of the machine's link to a peer, or 0.
+func (m *machine) linkTo(peer *machine) overlay.LinkKind {
+	for _, l := range m.sync.Status().Links {
+		if l.Peer == peer.relay.Key {
+			return l.Kind
+		}
+	}
+	return 0
 }
 
 // neighbours lists the machine's links, for a report.

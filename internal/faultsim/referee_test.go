@@ -167,7 +167,7 @@ func (w *world) checkLinks() {
 				delete(m.debts, peer)
 			case owed && w.slot() > d.since+linkPatience:
 				w.violate(errStalled, "%s is on %v, and %s has had %v since slot %d\n%s", m, chain.EndingIn(m.disk.tip()), peer, chain.EndingIn(d.tip), d.since, w.describe())
-			case !owed && peer.disk.tip().Height > height && m.linkedTo(peer):
+			case !owed && peer.disk.tip().Height > height && m.linkTo(peer) != 0:
 				m.debts[peer] = debt{peer.disk.tip(), w.slot()}
 			}
 		}

@@ -11,6 +11,7 @@ import (
 	"github.com/stakemesh/stakemesh/clock"
 	"github.com/stakemesh/stakemesh/fnet"
 	"github.com/stakemesh/stakemesh/fvrf"
+	"github.com/stakemesh/stakemesh/overlay"
 	"github.com/stakemesh/stakemesh/praos"
 	"github.com/stakemesh/stakemesh/praos/kes"
 	"github.com/stakemesh/stakemesh/stake"
@@ -172,6 +173,11 @@ func (w *world) addMachine(name string, party stake.PartyID) *machine {
 	}
 	w.machines, w.byKey[m.relay.Key] = append(w.machines, m), m
 	return m
+}
+
+func (w *world) overlayParams(network *praos.Network) overlay.Params {
+	g := w.genesis
+	return overlay.Params{Degree: g.Degree, Refresh: g.Refresh, MinStake: g.MinStake, Network: network.ID(), Skew: g.Skew, DialWindow: 2 * time.Second}
 }
 
 func (w *world) slot() clock.Slot { return clock.Current(w.clock) }
