@@ -43,6 +43,9 @@ func build(cfg Config, mode network.Mode) (*World, error) {
 		return nil, fmt.Errorf("%w: %w", ErrConfig, err)
 	}
 	cfg.Stake, cfg.Overlay.MinRegistration = registered.Stake, cfg.Overlay.MinRegistration*registered.Scale
+	if err := cfg.check(); err != nil { // the dust holds tickets too
+		return nil, fmt.Errorf("%w: %w", ErrConfig, err)
+	}
 	w := &World{cfg: cfg, clock: clock.NewVirtual(clock.VirtualConfig{Seed: cfg.Seed, SlotLength: slotLength, Start: -cfg.initDelay()})}
 	w.checkpoints = checkpoints{world: w, ballots: map[clock.Slot]*ballot{}}
 	if err := w.begin(mode); err != nil {

@@ -16,6 +16,7 @@ import (
 type checkpoints struct {
 	world   *World
 	ballots map[clock.Slot]*ballot // by the slot from which the index holds
+	inForce clock.Slot             // the indexes up to here stay as they are
 	changed bool
 }
 
@@ -27,6 +28,9 @@ type ballot struct {
 func (c *checkpoints) vote(party int, from clock.Slot, index *stake.Index) error {
 	if index == nil || index.Len() != len(c.world.parties) {
 		return fmt.Errorf("%w: every index of a world must list all its parties", fsync.ErrInvalidSetup)
+	}
+	if from <= c.inForce {
+		return nil
 	}
 	if c.ballots[from] == nil {
 		c.ballots[from] = &ballot{votes: make([]*stake.Index, index.Len())}
@@ -44,8 +48,9 @@ func (c *checkpoints) supply() error {
 	again := false
 	for _, from := range slices.Sorted(maps.Keys(c.ballots)) {
 		b := c.ballots[from]
-		if from < c.world.round && b.given != nil { // it is in force, and stays
-			b.votes = make([]*stake.Index, len(b.votes))
+		if from <= c.world.round && b.given != nil {
+			c.inForce = from
+			delete(c.ballots, from)
 			continue
 		}
 		winner := c.tally(b)
@@ -75,15 +80,4 @@ func (c *checkpoints) tally(b *ballot) (winner *stake.Index) {
 		}
 	}
 	return winner
-}
-
-// epochs counts the epochs that began before a round.
-func (c *checkpoints) epochs(round clock.Slot) int {
-	begun := 1
-	for from, b := range c.ballots {
-		if b.given != nil && from > 0 && from < round {
-			begun++
-		}
-	}
-	return begun
 }

@@ -26,8 +26,7 @@ var ErrConfig = errors.New("invalid world")
 const Instant clock.Slot = -1
 
 // Config describes a world. Its zero value is Praos over πsync, among 100 honest
-// parties. A world changes nothing that its Config points to, so one Config can
-// serve many worlds at once.
+// parties. One Config can serve many worlds at once, if the parts that it names can.
 type Config struct {
 	Seed uint64
 	// Stake is the parties. If it is nil, 100 are generated.

@@ -71,20 +71,20 @@ func Conform(ctx context.Context, cfg Config, slots clock.Slot) (Verdict, error)
 			ErrConfig, cfg.DeltaSync, cfg.MinRefresh(), cfg.Overlay.Refresh)
 	}
 
-	real, transcript, err := record(ctx, cfg, slots)
+	world, transcript, err := record(ctx, cfg, slots)
 	if err != nil {
 		return Verdict{}, err
 	}
-	verdict := Verdict{Real: real.Report(), DeltaSync: cfg.DeltaSync}
+	verdict := Verdict{Real: world.Report(), DeltaSync: cfg.DeltaSync}
 	var blame error
 	var missing *Violation
-	if lapse := real.observer.Lapse(); lapse != nil {
+	if lapse := world.observer.Lapse(); lapse != nil {
 		transcript = transcript[:lapse.Round+1]
-		if real.parties[lapse.Party].holds(lapse.Left) {
+		if world.parties[lapse.Party].holds(lapse.Left) {
 			blame = fmt.Errorf("%w: seed %d, round %d: party %q kept chain %s after fetching %s, which an honest party had set",
-				ErrNotImproving, cfg.Seed, lapse.Round, real.directory[lapse.Party].ID, lapse.Held, lapse.Left)
+				ErrNotImproving, cfg.Seed, lapse.Round, world.directory[lapse.Party].ID, lapse.Held, lapse.Left)
 		} else {
-			missing = real.newViolation(lapse.Party, MissingBlocks, "it fetched chain %s, and cannot read all its blocks", lapse.Left)
+			missing = world.newViolation(lapse.Party, MissingBlocks, "it fetched chain %s, and cannot read all its blocks", lapse.Left)
 			missing.Round = lapse.Round
 		}
 	}
@@ -145,11 +145,11 @@ func (w *World) answers() (round []answer) {
 
 // compare looks for a party whose answer is not the one that it had in the real
 // world. Fsync has already given the cause if it added a chain.
-func (w *World) compare(real []answer) {
+func (w *World) compare(recorded []answer) {
 	for i := range w.parties {
 		var want, got []chain.Chain
-		if len(real) > 0 && real[0].party == i {
-			want, real = real[0].chains, real[1:]
+		if len(recorded) > 0 && recorded[0].party == i {
+			want, recorded = recorded[0].chains, recorded[1:]
 		}
 		if !w.parties[i].corrupt {
 			got = w.parties[i].fetched

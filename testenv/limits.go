@@ -12,8 +12,8 @@ const (
 	// block, and some more to find where two chains meet.
 	tripsPerHop = 10
 
-	// maxTickets bounds the tickets that live at once. Each costs a world a few KiB.
-	maxTickets = 1 << 21
+	// maxTickets bounds the tickets that live at once. Each costs a world about 5 KiB.
+	maxTickets = 1 << 20
 	// maxDelay bounds each delay, in slots: the set-up rounds last as long.
 	maxDelay = 1 << 16
 )

@@ -154,7 +154,7 @@ func (w *World) Blocks() []*chain.Header { return slices.Clone(w.observer.Header
 func (w *World) Report() Report {
 	o := w.observer
 	r := Report{
-		Slots: w.round, Blocks: len(o.Headers()) - 1, Height: o.Best().Height(), Epochs: w.checkpoints.epochs(w.round),
+		Slots: w.round, Blocks: len(o.Headers()) - 1, Height: o.Best().Height(), Epochs: w.network.Epochs(w.round),
 		PrefixViolations: o.PrefixViolations(), MaxRollback: o.MaxRollback(), SyncSlots: o.SyncSlots(),
 		Eclipsed: w.network.MaxNonFree().Float64(), RefusedTickets: w.refused,
 	}

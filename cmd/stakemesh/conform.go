@@ -148,7 +148,7 @@ func (f *conformFlags) plan(cmd *cobra.Command) ([]trial, error) {
 	for i := range trials {
 		a, b := i%len(attacks), i/len(attacks)%len(links)
 		attack, link, environment := attacks[a], links[b], environments[(i/(len(attacks)*len(links))+a+b)%len(environments)]
-		cfg.Seed, cfg.Adversary, cfg.Environment, cfg.Bilateral = f.seed+uint64(i), attack.value, environment.value, nil
+		cfg.Seed, cfg.Adversary, cfg.Environment, cfg.Bilateral = f.seed+uint64(i), f.withDust(cmd, attack.value), environment.value, nil
 		if link.value {
 			cfg.Bilateral = testenv.ChainSync
 		}

@@ -49,8 +49,9 @@ func newSimCommand() *cobra.Command {
 		Use:   "sim",
 		Short: "Run Praos over πsync and over Fsync, side by side",
 		Long: "Run Praos in simulated time over the real protocol πsync and over the ideal functionality\n" +
-			"Fsync, which delivers as late as it may. Both runs have the same leaders. The exit code is 1\n" +
-			"if a block that an honest, uneclipsed party held k deep is contradicted.",
+			"Fsync, which delivers as late as it may. Both runs have the same leaders, up to the end of\n" +
+			"the first epoch. The exit code is 1 if a block that an honest, uneclipsed party held k deep\n" +
+			"is contradicted.",
 		Example: "  stakemesh sim\n  stakemesh sim --stake validators.json --adversary eclipse --corrupt 30%\n  stakemesh sim --epoch 1200 --slots 6000",
 		Args:    cobra.NoArgs,
 		RunE:    func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
@@ -98,7 +99,7 @@ func (f *simFlags) run(cmd *cobra.Command) error {
 	if f.asJSON {
 		err = printJSON(cmd, result)
 	} else {
-		err = result.print(cmd.OutOrStdout(), f.finalDepth)
+		err = result.print(cmd.OutOrStdout(), f.finalDepth, f.eclipseBudget.Float64())
 	}
 	if err == nil && result.violations() > 0 {
 		return errFailed
@@ -126,7 +127,7 @@ func (f *simFlags) simConfig(cmd *cobra.Command) (testenv.Config, error) {
 	if err != nil {
 		return cfg, err
 	}
-	if cfg.Adversary = attack[0].value; f.adversary == "none" {
+	if cfg.Adversary = f.withDust(cmd, attack[0].value); f.adversary == "none" && f.dust == 0 {
 		cfg.Corrupt = stake.Share{}
 	}
 	if link[0].value {
@@ -177,16 +178,16 @@ func (r simResult) violations() (sum int) {
 	return sum
 }
 
-func (r simResult) print(w io.Writer, k int) error {
+func (r simResult) print(w io.Writer, k int, budget float64) error {
 	fmt.Fprintf(w, "Praos among %d parties for %d slots: k = %d, Δ_sync = %d, adversary %s, seed %d\n\n",
 		r.Parties, r.Slots, k, r.DeltaSync, r.Adversary, r.Seed)
 	rows := [][]string{
 		{""}, {"blocks"}, {"height"}, {"epochs"}, {"stake moved"}, {"corrupt stake"}, {"most stake eclipsed"},
 		{"slots to synchronize"}, {"deepest roll-back"}, {"prefix violations"},
 	}
-	settled := true
+	settled, eclipsed := true, 0.0
 	for _, run := range r.Runs {
-		settled = settled && run.Height > uint64(k)
+		settled, eclipsed = settled && run.Height > uint64(k), max(eclipsed, run.MaxEclipsedStake)
 		for i, cell := range []string{
 			map[string]string{"real": "real (πsync)", "ideal": "ideal (Fsync)"}[run.Sync],
 			fmt.Sprint(run.Blocks), fmt.Sprint(run.Height), fmt.Sprint(run.Epochs), percent(run.StakeMoved), percent(run.CorruptStake),
@@ -203,6 +204,9 @@ func (r simResult) print(w io.Writer, k int) error {
 		verdict = fmt.Sprintf("The common prefix broke: blocks that were %d deep were contradicted.", k)
 	} else if !settled {
 		verdict = fmt.Sprintf("The common prefix held, but a run ended before any block was %d deep: give it more --slots.", k)
+	}
+	if eclipsed > budget {
+		verdict += fmt.Sprintf("\nEclipsed parties are not judged, and %s of the stake was: more than the budget of %s.", percent(eclipsed), percent(budget))
 	}
 	_, err := fmt.Fprintf(w, "\n%s\n", verdict)
 	return err

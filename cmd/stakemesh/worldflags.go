@@ -67,6 +67,8 @@ type worldFlags struct {
 	linkDelay, deltaSync, corruptionWait int64
 	finalDepth, hops                     int
 	crossing                             string
+	dust                                 float64
+	uniformSmall                         bool
 }
 
 // register adds the flags. The defaults of --slots and --active-slots are what f holds.
@@ -84,6 +86,8 @@ func (f *worldFlags) register(cmd *cobra.Command, refresh clock.Slot) {
 	flags.IntVar(&f.finalDepth, "final-depth", 20, "k: the blocks after which a block is final")
 	flags.Int64Var(&f.epoch, "epoch", 0, "the `slots` of an epoch, after which stake has moved (default: static stake)")
 	flags.StringVar(&f.crossing, "crossing", "b", "the `way` to cross an epoch: a (a new Fsync for each) or b (one overlay)")
+	flags.Float64Var(&f.dust, "dust", 0, "the adversary registers so many identities for each party, with 1% of the stake in all (default 0.5 for flood)")
+	flags.BoolVar(&f.uniformSmall, "uniform-small", false, "parties below --min-stake pick peers uniformly by identity, not by stake")
 	flags.Int64Var(&f.linkDelay, "link-delay", 1, "δ_sync: the most `slots` that one hop takes")
 	flags.IntVar(&f.hops, "hops", 0, "ℓ: a party is eclipsed unless it reaches half the honest stake in so many hops (default: measured)")
 	flags.Int64Var(&f.deltaSync, "delta-sync", 0, "Δ_sync: the `slots` in which Fsync delivers (default 2ℓ·δ_sync)")
@@ -114,7 +118,16 @@ func (f *worldFlags) config(cmd *cobra.Command) (testenv.Config, error) {
 		return cfg, err
 	}
 	cfg.Overlay, err = f.overlay.params(cmd, cfg.Stake.Len())
+	cfg.Overlay.UniformSmall = f.uniformSmall
 	return cfg, err
+}
+
+// withDust gives an adversary the identities that --dust asks for.
+func (f *worldFlags) withDust(cmd *cobra.Command, a testenv.Adversary) testenv.Adversary {
+	if cmd.Flags().Changed("dust") {
+		a.Dust = f.dust
+	}
+	return a
 }
 
 // check refuses the zeros that the library would take for defaults.

@@ -6,6 +6,8 @@ package adversary
 import (
 	"github.com/stakemesh/stakemesh/chain"
 	"github.com/stakemesh/stakemesh/clock"
+	"github.com/stakemesh/stakemesh/expander"
+	"github.com/stakemesh/stakemesh/stake"
 	"github.com/stakemesh/stakemesh/testenv"
 )
 
@@ -63,8 +65,20 @@ func Equivocate() testenv.Adversary {
 	}}
 }
 
+// corruptAtRandom spends the budget in a random order. Among few parties an order
+// can leave much unspent, so it tries others until one leaves under a hundredth.
 func corruptAtRandom(c *testenv.Control) []int {
-	return c.Corrupt(c.Rand().Perm(c.Config().Stake.Len())...)
+	const tries = 64
+	graph := c.Graph().Without(c.Corrupted())
+	budget := stake.Fraction(c.Budget(), c.Index(0).Distribution().Total())
+	var best []int
+	for i := 0; i < tries && graph.Share(best) < 0.99*budget.Float64(); i++ {
+		if parties := expander.Random(graph, budget, c.Rand().Uint64()); graph.Share(parties) > graph.Share(best) {
+			best = parties
+		}
+	}
+	c.Rand().Shuffle(len(best), func(i, j int) { best[i], best[j] = best[j], best[i] })
+	return c.Corrupt(best...)
 }
 
 // maxMouths is how many corrupt parties speak for an attack. The largest have the

@@ -20,6 +20,9 @@ func Eclipse() testenv.Adversary {
 			if len(wanted) == 0 { // that buys no victim, but all of it may
 				wanted = expander.Greedy(graph, stake.Fraction(c.Budget(), total), 0)
 			}
+			if len(wanted)+len(taken) == 0 { // without the best-connected parties, victims come cheaper
+				wanted = expander.LargestFirst(graph, stake.Fraction(c.Budget()/3*2, total), 0)
+			}
 			taken = append(taken, c.Corrupt(wanted...)...)
 		}
 		besiege(0)

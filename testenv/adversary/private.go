@@ -13,12 +13,13 @@ const hopeless = 3
 //
 // No party rolls back more than k blocks. So the fork comes out in the very round
 // in which an honest leader makes the block that settles the first one after the
-// fork: that leader keeps its chain, and those who hear the fork first leave it. A
-// fork that is about to be caught comes out early, and costs honest parties their blocks.
+// fork: that leader keeps its chain, and those who hear the fork first leave it.
+// With a minority of the stake it also brings out a fork that is about to be caught,
+// which costs honest parties their last blocks.
 func PrivateChain() testenv.Adversary {
 	return testenv.Adversary{Start: func(c *testenv.Control) {
 		mouths := openMouths(c, corruptAtRandom(c))
-		k := uint64(c.Config().FinalDepth)
+		k, minority := uint64(c.Config().FinalDepth), c.Graph().Share(c.Corrupted()) < 0.5
 		base, private := c.Best(), c.Best()
 		c.EveryRound(func(round clock.Slot) {
 			public := c.Best()
@@ -28,12 +29,15 @@ func PrivateChain() testenv.Adversary {
 			if _, made, leads := forge(c, private, round); leads {
 				private = made
 			}
-			contested := public.Height() > base.Height()
-			if contested && chain.Longer(private, public) && (public.Height() > base.Height()+k || private.Height() == public.Height()+1) {
+			settled := public.Height() > base.Height()+k
+			caught := minority && public.Height() > base.Height() && private.Height() == public.Height()+1
+			if caught || settled && chain.Longer(private, public) {
 				for _, mouth := range mouths {
 					c.Publish(mouth, private)
 				}
 				base = private
+			} else if settled {
+				base, private = public, public
 			}
 		})
 	}}

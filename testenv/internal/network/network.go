@@ -129,6 +129,9 @@ func (n *Network) SetIndex(from clock.Slot, index *stake.Index) error {
 // Index returns the index in force in a slot.
 func (n *Network) Index(slot clock.Slot) *stake.Index { return n.indexes.At(slot) }
 
+// Epochs counts the epochs that began before a slot.
+func (n *Network) Epochs(before clock.Slot) int { return n.indexes.Before(before) }
+
 // Fetch is a party's Fetch.
 func (n *Network) Fetch(party int) []chain.Chain {
 	n.fetcher = party
@@ -145,18 +148,18 @@ func (n *Network) SetChain(party int, c chain.Chain) { n.syncs[party].SetChain(c
 // parties that were eclipsed in this round.
 func (n *Network) EndRound(doomed []bool) (eclipsed []int) {
 	now := clock.Current(n.cfg.Clock)
-	for len(n.terms) > 1 && max(n.terms[1].start, n.terms[1].opened+n.cfg.Fsync.InitDelay)+n.cfg.Fsync.SyncDelay <= now {
+	for len(n.terms) > 1 && n.terms[1].takeOver() <= now {
 		n.terms = slices.Delete(n.terms, 0, 1)
 	}
-	for _, t := range n.terms {
+	for i, t := range n.terms {
 		if t.ideal != nil && t.ideal.Err() != nil {
 			n.cfg.Fail(t.ideal.Err())
 		}
-		if n.cfg.Hops > 0 {
+		if lives := i+1 == len(n.terms) || now+n.cfg.Fsync.EclipseDelay < n.terms[i+1].takeOver(); lives && n.cfg.Hops > 0 {
 			t.announce(now, doomed)
-			eclipsed = append(eclipsed, t.eclipses[now]...)
-			delete(t.eclipses, now)
 		}
+		eclipsed = append(eclipsed, t.eclipses[now]...)
+		delete(t.eclipses, now)
 	}
 	return eclipsed
 }

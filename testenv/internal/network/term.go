@@ -53,6 +53,12 @@ func (n *Network) term(start clock.Slot) (*term, error) {
 	return t, nil
 }
 
+// takeOver returns the round in which [fsync.Handover] closes the terms before this one.
+func (t *term) takeOver() clock.Slot {
+	f := t.network.cfg.Fsync
+	return max(t.start, t.opened+f.InitDelay) + f.SyncDelay
+}
+
 // open returns a party's interface to the term.
 func (t *term) open(party int) (s fsync.Sync, err error) {
 	n := t.network

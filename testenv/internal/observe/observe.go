@@ -70,7 +70,7 @@ func New(cfg Config) *Observer {
 	root := o.tree.plant(cfg.Genesis.Header)
 	o.best = chain.EndingIn(root.header)
 	for i := range o.parties {
-		o.parties[i] = party{lastEclipsed: never, tip: root, history: []change{{never, o.best}}}
+		o.parties[i] = party{lastEclipsed: never, tip: root, knows: o.best, history: []change{{never, o.best}}}
 	}
 	return o
 }
@@ -150,7 +150,7 @@ func (o *Observer) EndRound() {
 	}
 	o.tree.judge(o.cfg.FinalDepth)
 	if !o.inSync {
-		for !o.synchronizedWithin(o.syncSlots) {
+		for o.syncSlots <= o.round && !o.synchronizedWithin(o.syncSlots) {
 			o.syncSlots++
 		}
 		o.inSync = !slices.ContainsFunc(o.parties, func(p party) bool {

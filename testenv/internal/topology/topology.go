@@ -36,6 +36,15 @@ func (x Indexes) At(slot clock.Slot) *stake.Index {
 	return x[i].index
 }
 
+// Before counts the indexes that came into force before a slot, the first included.
+func (x Indexes) Before(slot clock.Slot) int {
+	n := 1
+	for n < len(x) && x[n].from < slot {
+		n++
+	}
+	return n
+}
+
 // Graphs gives one overlay's graph at any time. Each party has one relay, and the
 // same position in every index.
 type Graphs struct {
@@ -109,39 +118,27 @@ func (g *Graphs) Outside(slot clock.Slot, corrupt []bool, hops int) []int {
 // relay would evict, were the tickets within margin of those stamps there as well.
 func (g *Graphs) build(first, last, margin clock.Slot) *expander.Graph {
 	distribution := g.indexes.At(last).Distribution()
-	sampler, _ := overlay.NewSampler(g.params, distribution)
-	inbound := make([][]int, distribution.Len())
-	for stamp := first - margin; stamp <= last+margin; stamp += g.params.Refresh {
-		for _, e := range g.draw(stamp) {
-			inbound[e.To] = append(inbound[e.To], e.From)
+	admitted, _ := expander.FromPicks(distribution, g.params, g.drawAll(first-margin, last+margin)) // all was checked
+	edges := g.drawAll(first, last)
+	if admitted.Evicted > 0 {
+		peers := make([][]int, distribution.Len())
+		for party := range peers {
+			peers[party] = admitted.Peers(party)
 		}
-	}
-	evicted := map[expander.Edge]bool{}
-	for party, from := range inbound {
-		limit := sampler.InboundLimit(party, 1)
-		if len(from) <= limit {
-			continue
-		}
-		slices.SortFunc(from, func(a, b int) int {
-			switch {
-			case a == b:
-				return 0
-			case sampler.Outranks(a, b):
-				return -1
-			}
-			return 1
+		edges = slices.DeleteFunc(edges, func(e expander.Edge) bool {
+			_, kept := slices.BinarySearch(peers[e.From], e.To)
+			return !kept
 		})
-		from = slices.Compact(from)
-		for _, owner := range from[min(limit, len(from)):] {
-			evicted[expander.Edge{From: owner, To: party}] = true
-		}
 	}
-	var edges []expander.Edge
-	for stamp := first; stamp <= last; stamp += g.params.Refresh {
-		edges = append(edges, g.draw(stamp)...)
-	}
-	graph, _ := expander.FromEdges(distribution, slices.DeleteFunc(edges, func(e expander.Edge) bool { return evicted[e] })) // all are positions
+	graph, _ := expander.FromEdges(distribution, edges)
 	return graph
+}
+
+func (g *Graphs) drawAll(first, last clock.Slot) (picks []expander.Edge) {
+	for stamp := first; stamp <= last; stamp += g.params.Refresh {
+		picks = append(picks, g.draw(stamp)...)
+	}
+	return picks
 }
 
 // draw is SamCon of Figure 5, for all parties.
