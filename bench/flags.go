@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/stakemesh/stakemesh/bench/internal/gossipsub"
+	"github.com/stakemesh/stakemesh/bench/internal/ours"
 	"github.com/stakemesh/stakemesh/bench/internal/workload"
 )
 
@@ -18,6 +19,7 @@ type options struct {
 	seeds      int
 	dataDir    string
 	stakemesh  bool
+	attack     ours.Attack
 	gossipsub  []gossipsub.Setting
 	baselines  baselines
 	json       bool
@@ -34,6 +36,8 @@ func parseFlags(args []string, help io.Writer) (options, error) {
 	flags.Uint64Var(&o.spec.Seed, "seed", 1, "seed of the leaders, the bodies, the links and the globe map")
 	flags.IntVar(&o.seeds, "seeds", 1, "report the mean of this many seeds, from --seed on")
 	flags.Float64Var(&o.spec.Loss, "loss", 0, "share of packets that is lost, such as 0.01")
+	flags.Float64Var(&o.spec.Corrupt, "corrupt", 0, "share of stake that attacks, such as 0.3; needs --only stakemesh")
+	attack := flags.String("attack", string(ours.Withhold), "what corrupt nodes do: withhold, lure or forge")
 	flags.StringVar(&o.spec.Map, "map", workload.Cardano, "cardano (read from --data) or globe (drawn from the seed)")
 	flags.StringVar(&o.dataDir, "data", "../../shared/data/network", "`folder` of nodes.csv and rtt.csv")
 	only := flags.String("only", "", "run one `side`: stakemesh or gossipsub")
@@ -56,6 +60,11 @@ func parseFlags(args []string, help io.Writer) (options, error) {
 		return o, fmt.Errorf("unexpected argument %q: see --help", flags.Arg(0))
 	case o.seeds < 1:
 		return o, fmt.Errorf("--seeds %d: the least is 1", o.seeds)
+	case o.spec.Corrupt != 0 && *only != "stakemesh":
+		return o, errors.New("--corrupt needs --only stakemesh: the attacks are on stripes")
+	}
+	if o.attack, err = ours.ParseAttack(*attack); err != nil {
+		return o, fmt.Errorf("--attack: %w", err)
 	}
 	if o.spec.Size, err = parseSize(*size); err != nil {
 		return o, err

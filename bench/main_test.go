@@ -47,6 +47,19 @@ func TestTinyCaseReachesEveryoneNoFasterThanTheFloor(t *testing.T) {
 	require.Contains(t, string(csv), "\ngossipsub-ethereum,100,")
 }
 
+func TestEveryHonestNodeGetsEveryBlockUnderEachAttack(t *testing.T) {
+	figures := func(flags string) *result {
+		out, err := command(t, "--map globe --nodes 10 --size 88KiB --blocks 2 --only stakemesh --json "+flags)
+		require.NoError(t, err)
+		var r report
+		require.NoError(t, json.Unmarshal(out, &r))
+		return r.Stakemesh
+	}
+	for _, attack := range []string{"withhold", "lure", "forge"} {
+		require.Zero(t, figures("--corrupt 0.3 --attack "+attack).Missed, attack)
+	}
+}
+
 func TestKeptBaselineIsReusedAndAStaleOneRefused(t *testing.T) {
 	dir := t.TempDir()
 	const line = tiny + "--only gossipsub --gossipsub library --json --baselines"
@@ -78,19 +91,22 @@ func TestKeptBaselineIsReusedAndAStaleOneRefused(t *testing.T) {
 
 func TestBadFlagIsRefusedByName(t *testing.T) {
 	for line, want := range map[string]string{
-		"--size 88kb":             "--size",
-		"--size 17MiB":            "--size",
-		"--size 1B":               "the least is 32",
-		"--nodes 1":               "at least 2",
-		"--blocks 0":              "no block",
-		"--seeds 0":               "--seeds",
-		"--loss 1":                "such as 0.01",
-		"--loss NaN":              "such as 0.01",
-		"--map mars":              `"mars"`,
-		"--only us":               "--only",
-		"--gossipsub fast":        "--gossipsub",
-		"--data testdata/nothing": "data folder",
-		"88KiB":                   "unexpected argument",
+		"--size 88kb":                  "--size",
+		"--size 17MiB":                 "--size",
+		"--size 1B":                    "the least is 32",
+		"--nodes 1":                    "at least 2",
+		"--blocks 0":                   "no block",
+		"--seeds 0":                    "--seeds",
+		"--loss 1":                     "such as 0.01",
+		"--loss NaN":                   "such as 0.01",
+		"--map mars":                   `"mars"`,
+		"--corrupt 0.3":                "--only stakemesh",
+		"--corrupt 1 --only stakemesh": "such as 0.3",
+		"--attack shout":               "--attack",
+		"--only us":                    "--only",
+		"--gossipsub fast":             "--gossipsub",
+		"--data testdata/nothing":      "data folder",
+		"88KiB":                        "unexpected argument",
 	} {
 		_, err := command(t, line)
 		require.ErrorContains(t, err, want, line)

@@ -5,7 +5,6 @@ import (
 	"io"
 	"testing"
 
-	"github.com/stakemesh/stakemesh/bench/internal/ours"
 	"github.com/stakemesh/stakemesh/bench/internal/workload"
 )
 
@@ -28,10 +27,13 @@ func measure(t *testing.T, opts options, progress io.Writer) (*report, error) {
 		return nil, err
 	}
 	r := &report{Spec: opts.spec, Seeds: opts.seeds, FloorT95: floor.T95, floor: floor}
+	if opts.spec.Corrupt > 0 {
+		r.Attack = opts.attack
+	}
 
 	if opts.stakemesh {
 		figures, err := overSeeds("stakemesh", workloads, progress, func(w *workload.Workload) (workload.Trace, error) {
-			return w.Run(t, ours.Start)
+			return w.Run(t, opts.attack.Start)
 		})
 		if err != nil {
 			return nil, err

@@ -7,15 +7,17 @@ import (
 	"text/tabwriter"
 
 	"github.com/stakemesh/stakemesh/bench/internal/gossipsub"
+	"github.com/stakemesh/stakemesh/bench/internal/ours"
 	"github.com/stakemesh/stakemesh/bench/internal/workload"
 )
 
 // report is what the command prints. Figures are means over the seeds.
 type report struct {
 	workload.Spec
-	Seeds     int     `json:"seeds"`
-	FloorT95  float64 `json:"floor_t95_ms"`
-	Stakemesh *result `json:"stakemesh,omitempty"`
+	Attack    ours.Attack `json:"attack,omitempty"`
+	Seeds     int         `json:"seeds"`
+	FloorT95  float64     `json:"floor_t95_ms"`
+	Stakemesh *result     `json:"stakemesh,omitempty"`
 	// GossipSub is the one of Settings with the lower t95.
 	GossipSub *result   `json:"gossipsub,omitempty"`
 	Settings  []*result `json:"gossipsub_settings,omitempty"`
@@ -64,6 +66,9 @@ func (r *report) writeTable(w io.Writer) error {
 	table := tabwriter.NewWriter(w, 0, 0, 3, ' ', 0)
 	fmt.Fprintf(table, "%d nodes on the %s map, %d blocks of %d bytes, %g%% loss, seeds %d to %d\n\n",
 		r.Nodes, r.Map, r.Blocks, r.Size, 100*r.Loss, r.Seed, r.Seed+uint64(r.Seeds)-1)
+	if r.Attack != "" {
+		fmt.Fprintf(table, "%g%% of stake attacks (%s); the figures are of honest stake\n\n", 100*r.Corrupt, r.Attack)
+	}
 	fmt.Fprintln(table, "\tt50 (ms)\tt95 (ms)\tcopies\tmissed")
 	for _, row := range r.rows() {
 		fmt.Fprintf(table, "%s\t%.0f\t%.0f\t%.2f\t%d\n", row.name, row.T50, row.T95, row.Copies, row.Missed)

@@ -10,6 +10,7 @@ import (
 	"crypto/ed25519"
 	"errors"
 	"fmt"
+	"log/slog"
 	"time"
 
 	"github.com/stakemesh/stakemesh/bench/internal/workload"
@@ -27,7 +28,10 @@ import (
 var suites = praos.Suites{VRF: ecvrf.Suite{}, KES: kes.Sum{}}
 
 // side is the nodes of one run.
-type side []*member
+type side struct {
+	members []*member
+	bans    *banWatch
+}
 
 // member is one party, with its one node.
 type member struct {
@@ -36,10 +40,11 @@ type member struct {
 	keys      *praos.Keys
 	host      *node.Host
 	consensus *consensus
+	stop      func() error // nil until it runs
 }
 
-// Start is a [workload.Start].
-func Start(w *workload.Workload, network *workload.Network, arrived func(node int, body []byte)) (workload.Side, error) {
+// Start is a [workload.Start] in which the corrupt nodes, if any, make this attack.
+func (a Attack) Start(w *workload.Workload, network *workload.Network, arrived func(node int, body []byte)) (workload.Side, error) {
 	members, genesis, err := register(w, network)
 	if err != nil {
 		return nil, err
@@ -55,21 +60,40 @@ func Start(w *workload.Workload, network *workload.Network, arrived func(node in
 		Genesis: rules.GenesisBlock(), Index: rules.Origin().Epoch(0).Index(),
 		Overlay: overlay.Params{Degree: genesis.Degree, Refresh: genesis.Refresh, MinStake: genesis.MinStake, Network: rules.ID()},
 	}
+	// Package node's defaults, which the corrupt nodes need too.
+	shared.Overlay.Skew, shared.Overlay.DialWindow = 2*time.Second, 10*time.Second
+	s := side{members, &banWatch{honest: map[stake.RelayKey]bool{}}}
+	for i, m := range members {
+		s.bans.honest[stake.RelayKey(m.relayKey.Public().(ed25519.PublicKey))] = !w.Corrupt[i]
+	}
 	for i, m := range members {
 		cfg := node.Config{Network: shared, Key: m.relayKey, TicketKeys: []fvrf.SecretKey{m.ticketKey}, Socket: network.Socket(i)}
-		m.host, err = node.OpenHost(context.Background(), cfg, func(c clock.Clock, store chain.Store) (_ node.Consensus, err error) {
-			m.consensus, err = openConsensus(rules, c, store, func(body []byte) { arrived(i, body) })
-			return m.consensus, err
-		})
+		if w.Corrupt[i] {
+			m.stop, err = startCorrupt(cfg, rules, a, w.Rand(fmt.Sprint("corrupt node ", i)))
+		} else {
+			cfg.Logger = slog.New(s.bans)
+			err = m.start(cfg, rules, func(body []byte) { arrived(i, body) })
+		}
 		if err != nil {
-			return nil, errors.Join(fmt.Errorf("node %d: %w", i, err), members[:i].Close())
+			return nil, errors.Join(fmt.Errorf("node %d: %w", i, err), s.Close())
 		}
 	}
-	return members, nil
+	return s, nil
+}
+
+func (m *member) start(cfg node.Config, rules *praos.Network, adopted func(body []byte)) (err error) {
+	m.host, err = node.OpenHost(context.Background(), cfg, func(c clock.Clock, store chain.Store) (_ node.Consensus, err error) {
+		m.consensus, err = openConsensus(rules, c, store, adopted)
+		return m.consensus, err
+	})
+	if err == nil {
+		m.stop = func() error { return errors.Join(m.host.Err(), m.host.Close()) }
+	}
+	return err
 }
 
 // register draws every party's keys, and makes the genesis.
-func register(w *workload.Workload, network *workload.Network) (side, *praos.Genesis, error) {
+func register(w *workload.Workload, network *workload.Network) ([]*member, *praos.Genesis, error) {
 	random := w.Source("stakemesh keys")
 	seed := func() (seed [32]byte) {
 		_, _ = random.Read(seed[:]) // ChaCha8 never fails
@@ -78,7 +102,7 @@ func register(w *workload.Workload, network *workload.Network) (side, *praos.Gen
 	params := praos.DefaultParams(w.Spec.Nodes)
 	params.ActiveSlots, params.MaxBodySize = stake.Fraction(1, 1), w.Spec.Size
 	registry := praos.NewInit(praos.Genesis{Params: params, Start: time.Now(), SlotLength: time.Second})
-	var members side
+	var members []*member
 	for i, amount := range w.Map.Stake {
 		id, relaySeed := stake.PartyID(fmt.Sprintf("pool%03d", i)), seed()
 		m := &member{relayKey: ed25519.NewKeyFromSeed(relaySeed[:]), ticketKey: suites.VRF.NewKey(seed()), keys: suites.NewKeys(id, seed())}
@@ -94,7 +118,7 @@ func register(w *workload.Workload, network *workload.Network) (side, *praos.Gen
 }
 
 func (s side) Publish(block workload.Block) error {
-	leader := s[block.Leader]
+	leader := s.members[block.Leader]
 	forged, err := leader.consensus.Tip().Forge(leader.keys, leader.host.Slot(), block.Body)
 	if err != nil {
 		return err
@@ -107,8 +131,10 @@ func (s side) Publish(block workload.Block) error {
 
 func (s side) Close() error {
 	var err error
-	for _, m := range s {
-		err = errors.Join(err, m.host.Err(), m.host.Close())
+	for _, m := range s.members {
+		if m.stop != nil {
+			err = errors.Join(err, m.stop())
+		}
 	}
-	return err
+	return errors.Join(err, s.bans.err)
 }

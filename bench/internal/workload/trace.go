@@ -29,7 +29,7 @@ type Figures struct {
 	T95 float64 `json:"t95_ms"`
 	// Copies is the bytes sent over body size × receivers × blocks.
 	Copies float64 `json:"copies"`
-	// Missed counts the pairs of a block and a node that never got it.
+	// Missed counts the pairs of a block and an honest node that never got it.
 	Missed int `json:"missed"`
 	// Curve is the time in ms until 1%, 2%, ... of stake holds the whole block,
 	// as a mean over blocks. It ends at the last share that every block reached.
@@ -46,13 +46,13 @@ func (w *Workload) Figures(trace Trace) (Figures, error) {
 	f := Figures{Copies: float64(trace.BytesSent) / float64(w.payload())}
 	var curves [][]float64
 	for i, arrivals := range trace.Arrivals {
-		curve := w.Map.curve(arrivals)
+		curve := w.honest().curve(arrivals)
 		if len(curve) < 95 {
 			return Figures{}, fmt.Errorf("measured block %d, led by node %d, reached only %d%% of stake", i, w.Measured()[i].Leader, len(curve))
 		}
 		curves = append(curves, curve)
-		for _, at := range arrivals {
-			if at == Never {
+		for node, at := range arrivals {
+			if at == Never && !w.Corrupt[node] {
 				f.Missed++
 			}
 		}

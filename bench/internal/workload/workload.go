@@ -27,12 +27,13 @@ const (
 
 // Spec names a workload. Equal specs give equal maps, leaders and bodies.
 type Spec struct {
-	Map    string  `json:"map"` // Cardano or Globe
-	Nodes  int     `json:"nodes"`
-	Size   int     `json:"size_bytes"` // of a body
-	Blocks int     `json:"blocks"`     // measured, after the warm-up
-	Loss   float64 `json:"loss"`       // the share of packets that is lost
-	Seed   uint64  `json:"seed"`
+	Map     string  `json:"map"` // Cardano or Globe
+	Nodes   int     `json:"nodes"`
+	Size    int     `json:"size_bytes"` // of a body
+	Blocks  int     `json:"blocks"`     // measured, after the warm-up
+	Loss    float64 `json:"loss"`       // the share of packets that is lost
+	Seed    uint64  `json:"seed"`
+	Corrupt float64 `json:"corrupt,omitempty"` // the share of stake that attacks
 }
 
 // Block is a body and the node that publishes it.
@@ -45,6 +46,8 @@ type Block struct {
 type Workload struct {
 	Spec Spec
 	Map  Map
+	// Corrupt marks the nodes that attack.
+	Corrupt map[int]bool
 	// Blocks holds the warm-up blocks, then the measured ones.
 	Blocks []Block
 }
@@ -66,11 +69,12 @@ func New(spec Spec, dataDir string) (*Workload, error) {
 	default:
 		return nil, fmt.Errorf("map %q is unknown: use %s or %s", spec.Map, Cardano, Globe)
 	}
+	w.corrupt()
 	leaders, bodies := w.Rand("leaders"), w.Source("bodies")
 	for range WarmUp + spec.Blocks {
 		body := make([]byte, spec.Size)
 		_, _ = bodies.Read(body) // ChaCha8 never fails
-		w.Blocks = append(w.Blocks, Block{Leader: w.Map.pick(leaders), Body: body})
+		w.Blocks = append(w.Blocks, Block{Leader: w.honest().pick(leaders), Body: body})
 	}
 	return w, nil
 }
@@ -83,6 +87,8 @@ func (s Spec) check() error {
 		return fmt.Errorf("a body of %d bytes: the least is %d", s.Size, MinSize)
 	case s.Blocks < 1:
 		return errors.New("no block to measure: the least is 1")
+	case !(s.Corrupt >= 0 && s.Corrupt < 1):
+		return fmt.Errorf("a corrupt share of %v: give one from 0 to below 1, such as 0.3", s.Corrupt)
 	case !(s.Loss >= 0 && s.Loss < 1):
 		return fmt.Errorf("a loss of %v: give a share from 0 to below 1, such as 0.01", s.Loss)
 	}
