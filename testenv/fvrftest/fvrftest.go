@@ -200,7 +200,7 @@ func noPrinting(s fvrf.Suite) error {
 	forms := []string{
 		string(part),
 		fmt.Sprintf("%x", part),
-		strings.Trim(fmt.Sprint(part), "[]"),
+		strings.Trim(fmt.Sprintf("%d", part), "[]"),
 		strings.TrimSuffix(strings.TrimPrefix(fmt.Sprintf("%#v", part), "[]byte{"), "}"),
 		base64.StdEncoding.EncodeToString(part),
 	}
