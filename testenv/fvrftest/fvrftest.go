@@ -13,6 +13,7 @@ import (
 	"strings"
 
 	"github.com/stakemesh/stakemesh/fvrf"
+	"github.com/stakemesh/stakemesh/testenv/internal/claims"
 )
 
 // TestSuite runs the contract on a suite, from one goroutine. It returns nil, or
@@ -22,34 +23,16 @@ import (
 //		t.Fatal(err)
 //	}
 func TestSuite(suite fvrf.Suite) error {
-	var errs []error
-	for _, c := range []struct {
-		claim string
-		check func(fvrf.Suite) error
-	}{
-		{"evaluations verify", evaluationsVerify},
-		{"keys and outputs are deterministic", deterministic},
-		{"a proof holds for one key, input and output", proofsAreBound},
-		{"damaged proofs are refused", damagedProofs},
-		{"malformed keys are refused", malformedKeys},
-		{"outputs are uniform", uniform},
-		{"results do not alias the key", noAliasing},
-		{"secrets are not printed", noPrinting},
-	} {
-		if err := guarded(c.check, suite); err != nil {
-			errs = append(errs, fmt.Errorf("%s: %w", c.claim, err))
-		}
-	}
-	return errors.Join(errs...)
-}
-
-func guarded(check func(fvrf.Suite) error, suite fvrf.Suite) (err error) {
-	defer func() {
-		if p := recover(); p != nil {
-			err = fmt.Errorf("panic: %v", p)
-		}
-	}()
-	return check(suite)
+	return claims.CheckAll(suite, []claims.Claim[fvrf.Suite]{
+		{Text: "evaluations verify", Check: evaluationsVerify},
+		{Text: "keys and outputs are deterministic", Check: deterministic},
+		{Text: "a proof holds for one key, input and output", Check: proofsAreBound},
+		{Text: "damaged proofs are refused", Check: damagedProofs},
+		{Text: "malformed keys are refused", Check: malformedKeys},
+		{Text: "outputs are uniform", Check: uniform},
+		{Text: "results do not alias the key", Check: noAliasing},
+		{Text: "secrets are not printed", Check: noPrinting},
+	})
 }
 
 func seed(n byte) [32]byte { return sha256.Sum256([]byte{n}) }
