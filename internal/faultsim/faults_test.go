@@ -12,7 +12,7 @@ import (
 // A fault starts, and returns what ends it.
 type fault func(w *world) (end func())
 
-var faults = []fault{partition, flap, crash, crashAndStepBack, failDisk, rejoin, stepClock, slowDown, startLying}
+var faults = []fault{partition, flap, crash, crashAndStepBack, crashOnSigning, failDisk, rejoin, stepClock, slowDown, startLying}
 
 // longestFault is short of k blocks for either side of a partition, at the usual k.
 const longestFault = 50 * time.Second
@@ -129,6 +129,14 @@ func crashAndStepBack(w *world) func() {
 		w.note("%s has its clock put forward by %v", m, by)
 		m.stepClock(by)
 	}
+}
+
+// crashOnSigning loses a producer's next block as it is written. The producer is
+// often back within the slot, and only its record says that it has signed.
+func crashOnSigning(w *world) func() {
+	m := w.anyMachine()
+	m.losesNextBlock = true
+	return func() { m.losesNextBlock = false }
 }
 
 // rejoin gives a machine an empty store, or one that starts at a checkpoint of

@@ -41,6 +41,8 @@ type machine struct {
 	workTime time.Duration // the most that a job takes extra
 	lie      lie
 
+	losesNextBlock bool
+
 	*process // nil while it is down
 }
 
@@ -132,7 +134,7 @@ func (m *machine) crash() {
 	m.net.Close()
 	m.disk.crash()
 	if m.world.flaw == losesRecords {
-		m.disk.records, m.disk.Memory, m.final = praos.MemoryRecords{}, chain.NewMemory(), nil
+		m.disk.records = praos.MemoryRecords{}
 	}
 	m.process = nil
 }
@@ -147,7 +149,7 @@ func (m *machine) stopped(p *process, cause error) {
 	}
 	m.world.note("%s stops: %v", m, cause)
 	m.crash()
-	m.world.restartLater(m, upTo(m.random, 3*time.Second))
+	m.world.restartLater(m, upTo(m.random, upTo(m.random, 3*time.Second)))
 }
 
 func (m *machine) stepClock(by time.Duration) {

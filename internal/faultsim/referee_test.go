@@ -91,6 +91,9 @@ func (w *world) checkPut(m *machine, b chain.Block) {
 		w.violate(errSignedTwice, "%s in slot %d", m, h.Slot)
 	}
 	w.signed[at] = h.ID
+	if m.losesNextBlock {
+		m.losesNextBlock, m.disk.failing, m.disk.failIn = false, true, 0
+	}
 }
 
 // checkSetTip holds a node to the blocks that it has had k deep, restarts included.

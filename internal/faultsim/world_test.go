@@ -32,7 +32,7 @@ type flaw int
 
 const (
 	sound         flaw = iota
-	losesRecords       // a crash wipes the disk
+	losesRecords       // a crash wipes the record of the last slot signed
 	adoptsInvalid      // honest nodes skip the ledger's check
 	rollsBackFar       // the referee takes every block for final
 	neverTells         // honest nodes keep their chains from the network layer
