@@ -140,8 +140,10 @@ func sampleSoak(t *testing.T, hosts []*node.Host, stores []*prunedStore) soakSam
 		s.height, s.connections = min(s.height, status.Chain.Height()), s.connections+status.Overlay.Connections
 	}
 	synctest.Wait()
-	for _, store := range stores {
-		require.NoError(t, store.prune())
+	for i, host := range hosts {
+		var err error
+		require.NoError(t, host.Do(t.Context(), func() { err = stores[i].prune() }))
+		require.NoError(t, err)
 	}
 	runtime.GC()
 	runtime.GC() // the second empties the pools
@@ -155,7 +157,7 @@ func sampleSoak(t *testing.T, hosts []*node.Host, stores []*prunedStore) soakSam
 // disk, and here they would hide what the node itself holds.
 type prunedStore struct{ *chain.Memory }
 
-// prune must be called while the nodes are idle.
+// prune must be called on the loop of a node that has no job out.
 func (s *prunedStore) prune() error {
 	const keep = 64
 	root, tip, err := s.Ends()
