@@ -19,7 +19,7 @@ import (
 func IdealKeys(params Params, seed uint64) []Keys {
 	secret := sha256.Sum256(binary.BigEndian.AppendUint64([]byte("stakemesh/agreement/ideal"), seed))
 	block, _ := aes.NewCipher(secret[:16]) // fails only on a wrong key size
-	f := &ideal{block: block, params: params, digest: sha256.Sum256(nil)}
+	f := &ideal{block: block, params: params}
 	keys := make([]Keys, min(max(params.Parties, 0), MaxParties))
 	for i := range keys {
 		self := Party(i)
@@ -44,17 +44,22 @@ type ideal struct {
 	block  cipher.Block
 	params Params
 
-	statement []byte // the last one, as all parties check the same in turn
-	digest    [32]byte
-	out       [aes.BlockSize]byte
+	// last holds the latest statement of each use, as all parties check the same
+	// one in turn.
+	last [forCombined + 1]struct {
+		statement []byte
+		digest    [32]byte
+	}
+	out [aes.BlockSize]byte
 }
 
 // tag returns bytes that the next call overwrites.
 func (f *ideal) tag(use byte, party Party, statement []byte) []byte {
-	if !bytes.Equal(statement, f.statement) {
-		f.statement, f.digest = append(f.statement[:0], statement...), sha256.Sum256(statement)
+	last := &f.last[use]
+	if len(statement) == 0 || !bytes.Equal(statement, last.statement) {
+		last.statement, last.digest = append(last.statement[:0], statement...), sha256.Sum256(statement)
 	}
-	f.out = [aes.BlockSize]byte(f.digest[:])
+	f.out = [aes.BlockSize]byte(last.digest[:])
 	f.out[0], f.out[1], f.out[2] = use, byte(party>>8), byte(party)
 	f.block.Encrypt(f.out[:], f.out[:])
 	return f.out[:]

@@ -26,7 +26,7 @@ type Config struct {
 	// and less for gossip and committees.
 	Faulty *int
 	Unsafe bool // accept parameters outside the protocol's resilience
-	Runs   int  // 20 by default
+	Runs   int  // 20 by default; fewer for the largest attacks
 	Seed   uint64
 	Real   bool // use [RealKeys], not ideal cryptography
 
@@ -124,8 +124,8 @@ func (s *Scenario) hasCommittee() bool {
 
 func (s *Scenario) fillDefaults() {
 	c, stage := &s.config, s.adversary.stage
-	if stage.Unsafe && c.Faulty == nil { // the attack is about one fault too many
-		c.Faulty, c.Unsafe = stage.Faulty, true
+	if stage.Unsafe && c.Faulty == nil { // the attack is about one fault too many for echo
+		c.Faulty, c.Unsafe = stage.Faulty, c.Unsafe || s.protocol.Name == "echo"
 	}
 	if c.Parties == 0 && stage.Parties > 0 && stage.Parties <= s.limit() {
 		c.Parties, c.Failure, c.Runs = stage.Parties, cmp.Or(c.Failure, stage.Failure), cmp.Or(c.Runs, stage.Runs)
