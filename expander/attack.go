@@ -49,21 +49,16 @@ func (s *region) surround(funds uint64, absorb bool) {
 	g := s.g
 	q := &yieldQueue{place: slices.Repeat([]int32{-1}, g.Len())}
 	open := make([]uint64, g.Len()) // the stake of a party and its peers that is not yet cut off or corrupt
+	eligible := func(p int32) bool {
+		return !s.member[p] && (absorb || s.near[p] == 0) && s.affords(p, open[p], funds)
+	}
 	offer := func(p int32) {
-		if !s.member[p] && (absorb || s.near[p] == 0) {
+		if q.place[p] >= 0 || eligible(p) {
 			q.raise(p, yield(g.weight[p], open[p]))
 		}
 	}
 	for _, p := range g.alive() {
-		if s.near[p] == 0 {
-			open[p] += g.weight[p]
-			for _, peer := range g.of(p) {
-				open[peer] += g.weight[p]
-			}
-		}
-	}
-	for _, p := range g.alive() {
-		offer(p)
+		open[p] = g.around(p)
 	}
 	s.changed = func(p int32, _ bool) {
 		open[p] -= g.weight[p]
@@ -73,9 +68,20 @@ func (s *region) surround(funds uint64, absorb bool) {
 			offer(peer)
 		}
 	}
-	for q.Len() > 0 {
-		if p := q.pop(); (absorb || s.near[p] == 0) && s.affords(p, open[p], funds) {
+	for _, p := range g.alive() {
+		if s.near[p] > 0 {
+			s.changed(p, true)
+		}
+	}
+	for _, p := range g.alive() {
+		offer(p)
+	}
+	for misses := 0; q.Len() > 0; {
+		if p := q.pop(); eligible(p) {
 			s.flip(p)
+		} else if misses++; misses > q.Len()/64 { // as funds run out, most of the queue is out of reach
+			q.keep(eligible)
+			misses = 0
 		}
 	}
 	s.changed = nil
@@ -120,6 +126,17 @@ func (q *yieldQueue) pop() int32 {
 	heap.Pop(q)
 	q.place[p] = -1
 	return p
+}
+
+func (q *yieldQueue) keep(test func(party int32) bool) {
+	q.entries = slices.DeleteFunc(q.entries, func(e offered) bool {
+		q.place[e.party] = -1
+		return !test(e.party)
+	})
+	for i, e := range q.entries {
+		q.place[e.party] = int32(i)
+	}
+	heap.Init(q)
 }
 
 func (q *yieldQueue) Len() int           { return len(q.entries) }

@@ -7,6 +7,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"sync"
 
 	"github.com/stakemesh/stakemesh/clock"
 	"github.com/stakemesh/stakemesh/fvrf"
@@ -25,97 +26,131 @@ type Sampled struct {
 // seeded random bytes in place of the VRF. Each party runs the relays that
 // [Relays] asks for, up to [stake.MaxRelays].
 func Sample(d *stake.Distribution, params overlay.Params, seed uint64) (Sampled, error) {
-	sampler, err := overlay.NewSampler(params, d)
+	n, err := newNetwork(d, params, Relays(d, params))
 	if err != nil {
-		return Sampled{}, fmt.Errorf("%w: %w", ErrInvalid, err)
+		return Sampled{}, err
 	}
-	tickets := liveTickets(d, params)
-	if tickets > maxTickets {
-		return Sampled{}, fmt.Errorf("%w: it has %d live tickets, and at most %d can be sampled: lower the degree or raise the minimum stake", ErrInvalid, tickets, maxTickets)
-	}
-
-	// Relays are numbered through. A stand-in's key is its number within its party.
-	var standIns [stake.MaxRelays]stake.Relay
-	for i := range standIns {
-		standIns[i].Key[0] = byte(i)
-	}
-	first := make([]int32, d.Len()+1)
-	var owner []int32
-	for p, need := range Relays(d, params) {
-		owner = append(owner, slices.Repeat([]int32{int32(p)}, min(need, stake.MaxRelays))...)
-		first[p+1] = int32(len(owner))
-	}
-	party := func(p int) stake.Party { return stake.Party{Relays: standIns[:first[p+1]-first[p]]} }
-
-	random := rand.NewPCG(seed, 0x6f7665726c6179)
-	links := make([]pair, 0, tickets)
-	var output fvrf.Output
-	for stamp := range params.Degree {
-		for p := range d.Len() {
-			for j := range sampler.Tickets(p) {
-				for i := 0; i < 32; i += 8 {
-					binary.BigEndian.PutUint64(output[i:], random.Uint64())
-				}
-				q := sampler.Pick(p, output)
-				if q == p {
-					continue
-				}
-				from := params.Presenter(party(p), overlay.Ticket{Stamp: clock.Slot(stamp) * params.Refresh, Number: uint32(j + 1)})
-				links = append(links, pair{first[p] + int32(from.Key[0]), first[q] + int32(overlay.PickRelay(party(q), output).Key[0])})
-			}
-		}
-	}
-
-	return admit(d, sampler, first, owner, links), nil
+	return n.sample(seed)
 }
 
 // FromPicks returns the overlay that some tickets open, each an edge from its
 // owner to the party that it picks, where every party has one relay.
 func FromPicks(d *stake.Distribution, params overlay.Params, picks []Edge) (Sampled, error) {
-	sampler, err := overlay.NewSampler(params, d)
+	n, err := newNetwork(d, params, slices.Repeat([]int{1}, d.Len()))
 	if err != nil {
-		return Sampled{}, fmt.Errorf("%w: %w", ErrInvalid, err)
+		return Sampled{}, err
 	}
 	links, err := toPairs(d, picks)
 	if err != nil {
 		return Sampled{}, err
 	}
-	first := make([]int32, d.Len()+1)
-	for p := range first {
-		first[p] = int32(p)
-	}
-	return admit(d, sampler, first, first[:d.Len()], links), nil
+	return n.admit(links), nil
 }
 
-// admit keeps those links between relays that the receivers have room for. Party
-// p has the relays from first[p] up to first[p+1], and owner is the reverse.
-func admit(d *stake.Distribution, sampler overlay.Sampler, first, owner []int32, links []pair) Sampled {
-	start, inbound := group(len(owner), func(add func(key, value int32)) {
+// network is what all draws of one setting share.
+type network struct {
+	d       *stake.Distribution
+	params  overlay.Params
+	sampler overlay.Sampler
+	tickets int64
+	// Relays are numbered through: party p has those from first[p] up to
+	// first[p+1], and owner is the reverse.
+	first, owner []int32
+	// ranking lists the relays in the order in which a full relay keeps their
+	// links, and gives each one's place in that list.
+	ranking func() (relays, place []int32)
+}
+
+func newNetwork(d *stake.Distribution, params overlay.Params, relays []int) (*network, error) {
+	sampler, err := overlay.NewSampler(params, d)
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrInvalid, err)
+	}
+	n := &network{d: d, params: params, sampler: sampler, tickets: liveTickets(d, params), first: []int32{0}}
+	for p, need := range relays {
+		for range min(need, stake.MaxRelays) {
+			n.owner = append(n.owner, int32(p))
+		}
+		n.first = append(n.first, int32(len(n.owner)))
+	}
+	n.ranking = sync.OnceValues(func() (relays, place []int32) {
+		parties := d.LargestFirst()
+		slices.SortFunc(parties, func(a, b int) int {
+			if sampler.Outranks(a, b) {
+				return -1
+			}
+			return 1
+		})
+		place = make([]int32, len(n.owner))
+		for _, p := range parties {
+			for r := n.first[p]; r < n.first[p+1]; r++ {
+				place[r], relays = int32(len(relays)), append(relays, r)
+			}
+		}
+		return relays, place
+	})
+	return n, nil
+}
+
+func (n *network) sample(seed uint64) (Sampled, error) {
+	if n.tickets > maxTickets {
+		return Sampled{}, fmt.Errorf("%w: it has %d live tickets, and at most %d can be sampled: lower the degree or raise the minimum stake", ErrInvalid, n.tickets, maxTickets)
+	}
+	// A stand-in's key is its number within its party.
+	var standIns [stake.MaxRelays]stake.Relay
+	for i := range standIns {
+		standIns[i].Key[0] = byte(i)
+	}
+	party := func(p int) stake.Party { return stake.Party{Relays: standIns[:n.first[p+1]-n.first[p]]} }
+
+	random := rand.NewPCG(seed, 0x6f7665726c6179)
+	links := make([]pair, 0, n.tickets)
+	var output fvrf.Output
+	for p := range n.d.Len() {
+		tickets := n.sampler.Tickets(p)
+		for stamp := range clock.Slot(n.params.Degree) {
+			for j := range uint32(tickets) {
+				for i := 0; i < 32; i += 8 {
+					binary.BigEndian.PutUint64(output[i:], random.Uint64())
+				}
+				if q := n.sampler.Pick(p, output); q != p {
+					from := n.params.Presenter(party(p), overlay.Ticket{Stamp: stamp * n.params.Refresh, Number: j + 1})
+					to := overlay.PickRelay(party(q), output)
+					links = append(links, pair{n.first[p] + int32(from.Key[0]), n.first[q] + int32(to.Key[0])})
+				}
+			}
+		}
+	}
+	return n.admit(links), nil
+}
+
+// admit keeps those links between relays that the receivers have room for.
+func (n *network) admit(links []pair) Sampled {
+	start, inbound := group(len(n.owner), func(add func(key, value int32)) {
 		for _, l := range links {
 			add(l.to, l.from)
 		}
 	})
 	links = links[:0]
 	evicted := 0
-	for relay, q := range owner {
+	for relay, q := range n.owner {
 		from := inbound[start[relay]:start[relay+1]]
-		if limit := sampler.InboundLimit(int(q), int(first[q+1]-first[q])); len(from) > limit {
-			slices.SortFunc(from, func(a, b int32) int {
-				if owner[a] == owner[b] {
-					return 0
-				}
-				if sampler.Outranks(int(owner[a]), int(owner[b])) {
-					return -1
-				}
-				return 1
-			})
+		if limit := n.sampler.InboundLimit(int(q), int(n.first[q+1]-n.first[q])); len(from) > limit {
+			relays, place := n.ranking()
+			for i, r := range from {
+				from[i] = place[r]
+			}
+			slices.Sort(from)
 			from, evicted = from[:limit], evicted+len(from)-limit
+			for i, at := range from {
+				from[i] = relays[at]
+			}
 		}
 		for _, r := range from {
-			links = append(links, pair{owner[r], q})
+			links = append(links, pair{n.owner[r], q})
 		}
 	}
-	return Sampled{newGraph(d, links), evicted}
+	return Sampled{newGraph(n.d, links), evicted}
 }
 
 // liveTickets returns d·ΣΘ.

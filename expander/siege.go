@@ -191,4 +191,3 @@ func (a *annealer) rebuild() {
 		}
 	}
 }
-

@@ -14,41 +14,49 @@ import (
 // link's weight W is the lesser of its two ends' stake per link, so no party's
 // links weigh more than it does, and L has eigenvalues from 0 to 2.
 type laplacian struct {
-	g       *Graph
-	perLink []float64
+	// Rows are ordered by falling degree, and each link is kept with its later
+	// row. Most links then lead to the first few rows, which stay in the cache.
+	parties []int32
+	start   []int
+	earlier []int32
+	weight  []float64 // of each link
 	root    []float64 // √D: the eigenvector of 0
-	scratch []load
+	scratch []struct{ value, sum float64 }
 }
 
-// load keeps together what a product reads of each peer.
-type load struct{ perLink, value float64 }
-
 func (g *Graph) newLaplacian() *laplacian {
-	l := &laplacian{g, make([]float64, g.Len()), make([]float64, g.Len()), make([]load, g.Len())}
-	for p, w := range g.weight {
-		share := float64(w) / float64(g.left)
-		l.perLink[p], l.root[p] = share/float64(max(g.Degree(p), 1)), math.Sqrt(share)
+	l := &laplacian{parties: g.alive(), start: []int{0}}
+	slices.SortStableFunc(l.parties, func(a, b int32) int { return len(g.of(b)) - len(g.of(a)) })
+	l.scratch = make([]struct{ value, sum float64 }, len(l.parties))
+	l.earlier, l.weight = make([]int32, 0, len(g.peers)/2), make([]float64, 0, len(g.peers)/2)
+	rowOf := slices.Repeat([]int32{-1}, g.Len())
+	perLink := make([]float64, len(l.parties))
+	for row, p := range l.parties {
+		share := float64(g.weight[p]) / float64(g.left)
+		rowOf[p], perLink[row] = int32(row), share/float64(max(len(g.of(p)), 1))
+		for _, q := range g.of(p) {
+			if other := rowOf[q]; other >= 0 {
+				l.earlier, l.weight = append(l.earlier, other), append(l.weight, min(perLink[row], perLink[other]))
+			}
+		}
+		l.start, l.root = append(l.start, len(l.earlier)), append(l.root, math.Sqrt(share))
 	}
 	return l
 }
 
 func (l *laplacian) apply(dst, x []float64) {
-	for p, root := range l.root {
-		if root > 0 {
-			l.scratch[p] = load{l.perLink[p], x[p] / root}
+	for row, root := range l.root {
+		value, sum := x[row]/root, 0.0
+		weight := l.weight[l.start[row]:l.start[row+1]]
+		for i, other := range l.earlier[l.start[row]:l.start[row+1]] {
+			peer := &l.scratch[other]
+			flow := weight[i] * (value - peer.value)
+			sum, peer.sum = sum+flow, peer.sum-flow
 		}
+		l.scratch[row].value, l.scratch[row].sum = value, sum
 	}
-	for p, own := range l.scratch {
-		sum := 0.0
-		for _, q := range l.g.of(int32(p)) {
-			peer := l.scratch[q]
-			// Positive numbers are ordered as their bits are, and that takes no branch.
-			weight := math.Float64frombits(min(math.Float64bits(own.perLink), math.Float64bits(peer.perLink)))
-			sum += weight * (own.value - peer.value)
-		}
-		if dst[p] = 0; sum != 0 {
-			dst[p] = sum / l.root[p]
-		}
+	for row, root := range l.root {
+		dst[row] = l.scratch[row].sum / root
 	}
 }
 
@@ -58,8 +66,8 @@ func (l *laplacian) lanczos(steps int, visit func(step int, basis []float64)) (d
 	n := len(l.root)
 	previous, current, next := make([]float64, n), make([]float64, n), make([]float64, n)
 	random := rand.New(rand.NewPCG(1, 2))
-	for _, p := range l.g.alive() {
-		next[p] = random.NormFloat64()
+	for row := range next {
+		next[row] = random.NormFloat64()
 	}
 	for step := range steps {
 		floats.AddScaled(next, -floats.Dot(next, l.root), l.root)
@@ -92,10 +100,10 @@ func (g *Graph) spectral() (bound float64, score []float64) {
 	vectors := make([]float64, k*k)
 	var lapackImpl gonum.Implementation
 	lapackImpl.Dsteqr(lapack.EVTridiag, k, slices.Clone(diagonal[:k]), slices.Clone(beside[:k-1]), vectors, k, make([]float64, 2*k))
-	score = make([]float64, g.Len())
-	l.lanczos(k, func(step int, basis []float64) { floats.AddScaled(score, vectors[step*k], basis) })
-	for _, p := range g.alive() {
-		score[p] /= l.root[p]
+	vector, score := make([]float64, len(l.parties)), make([]float64, g.Len())
+	l.lanczos(k, func(step int, basis []float64) { floats.AddScaled(vector, vectors[step*k], basis) })
+	for row, p := range l.parties {
+		score[p] = vector[row] / l.root[row]
 	}
 	if !lapackImpl.Dsterf(len(diagonal), diagonal, beside) {
 		return 0, score

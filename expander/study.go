@@ -64,13 +64,17 @@ func (s Study) try(ctx context.Context, params overlay.Params, limit float64) (t
 	if s.Stake == nil || s.Trials < 0 || s.Trials > maxTrials {
 		return trial{}, fmt.Errorf("%w: a study needs a distribution and 1 to %d trials", ErrInvalid, maxTrials)
 	}
+	n, err := newNetwork(s.Stake, params, Relays(s.Stake, params))
+	if err != nil {
+		return trial{}, err
+	}
 	trials := make([]trial, cmp.Or(s.Trials, 5))
 	group, groupCtx := errgroup.WithContext(ctx)
 	// All graphs in memory together stay near the size allowed to one.
-	group.SetLimit(min(runtime.GOMAXPROCS(0), int(maxTickets/max(liveTickets(s.Stake, params), 1))+1))
+	group.SetLimit(min(runtime.GOMAXPROCS(0), int(maxTickets/max(n.tickets, 1))+1))
 	for i := range trials {
 		group.Go(func() (err error) {
-			trials[i], err = s.attack(groupCtx, params, rand.New(rand.NewPCG(s.Seed, uint64(i))), limit)
+			trials[i], err = s.attack(groupCtx, n, rand.New(rand.NewPCG(s.Seed, uint64(i))), limit)
 			if i > 0 {
 				trials[i].graph, trials[i].corrupt = nil, nil
 			}
@@ -104,14 +108,14 @@ func (s Study) try(ctx context.Context, params overlay.Params, limit float64) (t
 }
 
 // attack runs one trial.
-func (s Study) attack(ctx context.Context, params overlay.Params, seeds *rand.Rand, limit float64) (trial, error) {
+func (s Study) attack(ctx context.Context, n *network, seeds *rand.Rand, limit float64) (trial, error) {
 	if err := ctx.Err(); err != nil {
 		return trial{}, err
 	}
 	if s.Progress != nil {
 		defer s.Progress()
 	}
-	g, err := Sample(s.Stake, params, seeds.Uint64())
+	g, err := n.sample(seeds.Uint64())
 	if err != nil {
 		return trial{}, err
 	}

@@ -78,7 +78,8 @@ func Theorem(d *stake.Distribution, params overlay.Params, corrupt stake.Share, 
 
 	// Section A.4 adds ln 2 to δ in both lemmas, for the union over honest sets.
 	exponent := b.Delta + math.Ln2
-	mixing := 3 * (exponent + 2*math.Ln2) / math.Pow(0.5*b.Beta/16, 2)
+	kappa, epsilon := 0.5, b.Beta/16
+	mixing := 3 * (exponent + 2*math.Ln2) / (kappa * kappa * epsilon * epsilon)
 	inDegree := 3 * (exponent + math.Ln2) / (b.Beta / 2 * b.CMax)
 	b.RequiredDegree = math.Ceil(max(mixing, inDegree)) + 1
 
