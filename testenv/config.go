@@ -22,7 +22,7 @@ import (
 // ErrConfig is wrapped by every refusal of a [Config].
 var ErrConfig = errors.New("invalid world")
 
-// Instant, as [Config.CorruptionDelay], lets corruption take effect at once.
+// Instant is the [Config.CorruptionDelay] with which corruption takes effect at once.
 const Instant clock.Slot = -1
 
 // Config describes a world. Its zero value is Praos over πsync, among 100 honest

@@ -2,6 +2,7 @@ package testenv_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"testing"
 
@@ -112,6 +113,18 @@ func TestStakeMovesAcrossEpochsInBothWays(t *testing.T) {
 			})
 		}
 	}
+}
+
+func TestProtocolThatCannotStartInALaterEpochEndsTheRun(t *testing.T) {
+	cfg, broken := small(5), errors.New("no second epoch")
+	cfg.Epoch, cfg.Handover = 30, true
+	cfg.Protocol = func(p testenv.Parts) (fsync.Sync, error) {
+		if p.Overlay.Start > 0 {
+			return nil, broken
+		}
+		return testenv.PiSync(p)
+	}
+	assert.ErrorIs(t, run(t, cfg, 0).Run(t.Context(), 35), broken)
 }
 
 // spy is πsync, and sees what it returns.

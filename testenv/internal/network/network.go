@@ -151,6 +151,13 @@ func (n *Network) EndRound(doomed []bool) (eclipsed []int) {
 	for len(n.terms) > 1 && n.terms[1].takeOver() <= now {
 		n.terms = slices.Delete(n.terms, 0, 1)
 	}
+	if n.terms[len(n.terms)-1].opened == now {
+		for _, s := range n.syncs {
+			if h, ok := s.(*fsync.Handover); ok && h.Err() != nil {
+				n.cfg.Fail(h.Err())
+			}
+		}
+	}
 	for i, t := range n.terms {
 		if t.ideal != nil && t.ideal.Err() != nil {
 			n.cfg.Fail(t.ideal.Err())
