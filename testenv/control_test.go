@@ -131,6 +131,7 @@ func TestEclipsedPartyRecoversAtNextRefresh(t *testing.T) {
 
 		require.NoError(t, w.Run(t.Context(), 4))
 		assert.GreaterOrEqual(t, w.Chain(victim).Height(), height)
+		assert.True(t, w.Eclipsed(victim), "S does not count on the latest refresh")
 		require.NoError(t, w.Run(t.Context(), 50))
 		assert.False(t, w.Eclipsed(victim), "S counts on the new link from the refresh after")
 	})
