@@ -175,6 +175,15 @@ func TestFault13SmallSkewIsToleratedAndLargeSkewShowsInHealth(t *testing.T) {
 	}
 }
 
+func TestNodesThatStartBeforeSlotZeroLinkUpAndAreHealthy(t *testing.T) {
+	inWorld(t, 3, func(w *world) {
+		w.network.Start = time.Now().Add(time.Minute)
+		for _, n := range w.startAll() {
+			require.NoError(w, w.warnings(n))
+		}
+	})
+}
+
 func TestFault14NeighboursCrossAnEpochApartWithoutAPause(t *testing.T) {
 	inWorld(t, 6, func(w *world) {
 		var nodes []*node.Node

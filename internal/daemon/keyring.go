@@ -120,7 +120,7 @@ func (k *keyring) holds(path string, key praos.SigningKey) (bool, error) {
 	if _, failed := errors.AsType[*fs.PathError](err); failed && !errors.Is(err, fs.ErrNotExist) {
 		return false, err
 	} else if err != nil {
-		return false, nil //nolint:nilerr // such as a new key half copied; reload reports it
+		return false, nil // such as a new key half copied; reload reports it
 	}
 	defer file.Erase()
 	stored, err := file.Signing()

@@ -72,7 +72,7 @@ func TestSecretIsNeverPrintedOrLogged(t *testing.T) {
 	fmt.Fprintf(&out, "%v %+v %#v %x", key, key, key, any(key))
 	slog.New(slog.NewJSONHandler(&out, nil)).Info("", "key", key)
 	seed := key.Seed()
-	for _, form := range []string{fmt.Sprintf("%x", seed[:8]), strings.Trim(fmt.Sprint(seed[:8]), "[]"), strings.Trim(fmt.Sprintf("%#v", seed[:8])[6:], "{}")} {
+	for _, form := range []string{fmt.Sprintf("%x", seed[:8]), strings.Trim(fmt.Sprintf("%d", seed[:8]), "[]"), strings.Trim(fmt.Sprintf("%#v", seed[:8])[6:], "{}")} {
 		require.NotContains(t, out.String(), form)
 	}
 }
