@@ -63,6 +63,9 @@ func (f *following) index(b *block) int {
 }
 
 func (p *peer) noteLead(h *chain.Header) {
+	if h.Height == 0 { // nodes hold the genesis before its slot
+		return
+	}
 	c := p.e.cfg.Clock
 	p.lead = max(clock.Start(c, h.Slot).Sub(c.Now()), 0)
 }
