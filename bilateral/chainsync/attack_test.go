@@ -233,7 +233,7 @@ func TestUnaskedBytesAreCapped(t *testing.T) {
 	n := w.node()
 	l := w.puppet(n)
 	piece := append(startFrame(chain.ID{1}, 0, 2048), make([]byte, 2048)...)
-	for sent := 0; sent < maxUnasked-maxPush; sent += len(piece) {
+	for sent := 0; sent < maxUnasked; sent += len(piece) {
 		l.inject(kindPiece, piece)
 	}
 	w.RunFor(2 * oneWay)

@@ -13,11 +13,10 @@ type relaying struct {
 	announced []*block // its latest early headers; pinned
 	feeds     []feed   // the stripes that it is being sent
 
-	stash      [][]byte // pieces that came before their header was checked
-	stashBytes int
-	expected   int        // bytes of pieces that it was ordered to send
-	unasked    int        // bytes beyond those, less what time has forgiven
-	unaskedAt  clock.Time // when that was worked out
+	stash     [][]byte   // pieces that came before their header was checked
+	expected  int        // bytes of pieces that it was ordered to send
+	unasked   int        // useless bytes beyond those, less what time has forgiven
+	unaskedAt clock.Time // when that was worked out
 
 	penalty time.Duration // added to its offers, for those that it broke
 }

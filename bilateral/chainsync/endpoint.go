@@ -81,6 +81,7 @@ func (e *Endpoint) Open(link overlay.Link, wake func()) bilateral.Instance {
 	if e.closed {
 		return p
 	}
+	p.yield = alarm{time: &e.time, ring: p.tell}
 	p.requests.window = firstWindow
 	p.requests.deadline = alarm{time: &e.time, ring: p.checkDeadline}
 	if p.account, _ = e.accounts.get(link.Peer()); p.account == nil {

@@ -117,7 +117,7 @@ func (e *Endpoint) judgeBody(d *delivery, put bool) {
 	default:
 		b.body, b.fetched, b.riders = stored, true, nil
 		if len(d.body) <= maxTinyBody {
-			b.tiny = &d.body
+			b.tiny, b.cameOver = &d.body, d.from.rtt()
 		}
 		e.spend(b)
 		if b.transfer != nil && b.transfer.missing != 0 {

@@ -27,7 +27,7 @@ const (
 	// maxPush is the most that is pushed unasked on one link for one block. It is
 	// also what a link may have waiting for a header's check.
 	maxPush = 1 << 20
-	// maxUnasked is how far a link's unasked bytes may run ahead of maxPush a slot.
+	// maxUnasked is how far a link's useless, unasked bytes may run ahead of maxPush a slot.
 	maxUnasked = 16 * maxPush
 )
 

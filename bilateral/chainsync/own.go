@@ -152,7 +152,7 @@ func (e *Endpoint) adopt(tip *block, pieces [][]byte) {
 	}
 	e.tips.sent = [len(e.tips.sent)][]byte{}
 	for _, p := range e.peers {
-		p.tell()
+		p.tellOrYield()
 	}
 	e.advance()
 }

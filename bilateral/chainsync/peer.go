@@ -21,6 +21,8 @@ type peer struct {
 	gone    bool   // closed or banned
 	toldIn  uint64 // the generation of the last Tip sent
 
+	yield alarm // for a Tip that waits
+
 	following
 	asking   asking
 	requests requests
@@ -107,6 +109,7 @@ func (p *peer) leave() {
 		return
 	}
 	p.gone = true
+	p.yield.stop()
 	p.dropRequests()
 	p.dropContacts()
 	p.setHead(nil)

@@ -13,46 +13,43 @@ func (p *peer) onPiece(payload []byte) error {
 	if err != nil {
 		return err
 	}
-	if !p.meter(len(f.data)) {
-		p.leave()
-		p.link.Close(errors.New("the peer pushes more than any leader would"))
-		p.e.advance()
-		return nil
-	}
-	b := p.e.tree.blocks[f.block]
-	switch {
+	switch b := p.e.tree.blocks[f.block]; {
 	case b != nil && b.transfer != nil:
 		if len(p.relaying.stash) > 0 {
 			p.unstash(b.transfer)
 		}
-		return b.transfer.take(p, f, payload)
+		err = b.transfer.take(p, f, payload)
 	case b == nil || b.body <= wanted:
 		p.stash(payload)
 	default:
-		p.e.stats.BytesDuplicate += uint64(len(f.data))
+		p.waste(f.data)
 	}
-	return nil
+	if p.relaying.unasked > maxUnasked {
+		p.leave()
+		p.link.Close(errors.New("the peer pushes too much that is of no use"))
+		p.e.advance()
+	}
+	return err
 }
 
-// meter counts the bytes of a piece, and reports whether the link is within what
-// it was ordered to send and may push.
-func (p *peer) meter(size int) bool {
+// waste counts a piece that was of no use against the link, unless it was ordered.
+func (p *peer) waste(data []byte) {
+	p.e.stats.BytesDuplicate += uint64(len(data))
 	r := &p.relaying
 	if r.expected > 0 {
-		r.expected -= min(size, merkle.PieceSize)
-		return true
+		r.expected -= merkle.PieceSize
+		return
 	}
 	now := p.e.time.now()
 	slots := now.Sub(r.unaskedAt).Seconds() / min(p.e.cfg.Clock.SlotLength(), time.Second).Seconds()
-	r.unasked, r.unaskedAt = int(max(float64(r.unasked)-slots*maxPush, 0))+size, now
-	return r.unasked <= maxUnasked
+	r.unasked, r.unaskedAt = int(max(float64(r.unasked)-slots*maxPush, 0))+merkle.PieceSize, now
 }
 
 func (p *peer) stash(payload []byte) {
 	r := &p.relaying
-	r.stash, r.stashBytes = append(r.stash, payload), r.stashBytes+merkle.PieceSize
-	if r.stashBytes > maxPush {
-		r.stash[0], r.stash, r.stashBytes = nil, r.stash[1:], r.stashBytes-merkle.PieceSize
+	if r.stash = append(r.stash, payload); len(r.stash) > maxPush/merkle.PieceSize {
+		p.waste(r.stash[0])
+		r.stash[0], r.stash = nil, r.stash[1:]
 	}
 }
 
@@ -60,7 +57,7 @@ func (p *peer) stash(payload []byte) {
 func (p *peer) unstash(t *transfer) {
 	r := &p.relaying
 	stash := r.stash
-	r.stash, r.stashBytes = nil, 0
+	r.stash = nil
 	for _, payload := range stash {
 		if f, _ := readFrame(payload); f.block != t.block.ID {
 			p.stash(payload)
@@ -80,7 +77,7 @@ func (t *transfer) take(from *peer, f frame, payload []byte) error {
 	s := t.stripeOf(f.number)
 	st := &t.stripe[s]
 	if !t.missing.has(s) || f.number != st.run.Next() {
-		t.e.stats.BytesDuplicate += uint64(len(f.data))
+		from.waste(f.data)
 		return nil
 	}
 	if !st.run.Accept(f.data) {

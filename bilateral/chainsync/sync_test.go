@@ -65,6 +65,28 @@ func TestTinyBlockCrossesALinkInOneMessage(t *testing.T) {
 	require.Empty(t, l.other.sent)
 }
 
+func TestYieldingSavesCrossingsOfATinyBody(t *testing.T) {
+	w := newWorld(t, 1)
+	nodes := w.mesh(30, 12)
+	tips := func(r recipe) (sent int) {
+		for _, n := range nodes {
+			for _, l := range n.links {
+				clear(l.sent)
+			}
+		}
+		tip := nodes[0].grow(1, r)
+		w.RunFor(time.Second)
+		w.requireAllHave(tip, nodes...)
+		for _, n := range nodes {
+			for _, l := range n.links {
+				sent += l.sent[kindTip]
+			}
+		}
+		return sent
+	}
+	require.Less(t, 10*tips(recipe{size: yieldSize}), 9*tips(recipe{size: yieldSize - 1}))
+}
+
 func TestLargestBodiesArrive(t *testing.T) {
 	for _, plain := range []bool{false, true} {
 		w := newWorld(t, 1)

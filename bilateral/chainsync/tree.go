@@ -2,6 +2,7 @@ package chainsync
 
 import (
 	"slices"
+	"time"
 
 	"github.com/stakemesh/stakemesh/chain"
 	"github.com/stakemesh/stakemesh/clock"
@@ -41,13 +42,14 @@ type block struct {
 	heldIn    uint64     // the generation in which the header was held
 	heldUntil clock.Time // by the time of day
 
-	fetched bool
-	debtor  *account // who pays if it is never adopted
-	tiny    *[]byte  // the checked body, while it may ride in a Tip
-	riders  []rider  // unchecked bodies that came in Tips
-	askedOf []*peer  // who owes the whole body
-	timely  int      // of those, how many are not late
-	lates   int      // how many requests for it were late
+	fetched  bool
+	cameOver time.Duration // the round trip of the link that brought a tiny body
+	debtor   *account      // who pays if it is never adopted
+	tiny     *[]byte       // the checked body, while it may ride in a Tip
+	riders   []rider       // unchecked bodies that came in Tips
+	askedOf  []*peer       // who owes the whole body
+	timely   int           // of those, how many are not late
+	lates    int           // how many requests for it were late
 
 	contacts []*contact
 	transfer *transfer
