@@ -2,9 +2,11 @@ package faultsim
 
 import (
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/stakemesh/stakemesh/chain"
+	"github.com/stakemesh/stakemesh/clock"
 	"github.com/stakemesh/stakemesh/praos"
 	"github.com/stakemesh/stakemesh/stake"
 )
@@ -14,8 +16,15 @@ type fault func(w *world) (end func())
 
 var faults = []fault{partition, flap, crash, crashAndStepBack, crashOnSigning, failDisk, rejoin, stepClock, slowDown, startLying}
 
-// longestFault is short of k blocks for either side of a partition, at the usual k.
-const longestFault = 50 * time.Second
+// Half of the seeds also have one of these, which can last for epochs.
+var longFaults = []fault{crash, isolate, blackout}
+
+// Each limit keeps the forks that a fault makes short of the usual k: a partition
+// has half of the stake on either side, and a long fault one party at most.
+const (
+	longestFault     = 50 * time.Second
+	longestLongFault = 250 * time.Second
+)
 
 // playFaults starts a fault every few slots, of kinds that the seed has chosen:
 // a run that lacks some kinds gets further with the others.
@@ -26,18 +35,20 @@ func (w *world) playFaults() {
 	}
 	gap := 4 + w.random.IntN(12)
 	var ends []func()
+	begin := func(among []fault, lasts time.Duration) {
+		w.clock.RunFor(upTo(w.random, time.Second/2))
+		end := sync.OnceFunc(among[w.random.IntN(len(among))](w))
+		w.clock.After(lasts, end)
+		ends = append(ends, end)
+	}
+	longAt := clock.Slot(w.random.Int64N(2*int64(w.slots) + 1))
 	for w.slot() < w.slots && w.err == nil {
-		if w.random.IntN(gap) == 0 {
-			w.clock.RunFor(upTo(w.random, time.Second/2))
-			end, over := kinds[w.random.IntN(len(kinds))](w), false
-			once := func() {
-				if !over {
-					over = true
-					end()
-				}
-			}
-			w.clock.After(upTo(w.random, upTo(w.random, longestFault)), once)
-			ends = append(ends, once)
+		if w.slot() == longAt {
+			lasts := upTo(w.random, longestLongFault)
+			w.slots += clock.Slot(lasts / time.Second)
+			begin(longFaults, lasts)
+		} else if w.random.IntN(gap) == 0 {
+			begin(kinds, upTo(w.random, upTo(w.random, longestFault)))
 		}
 		w.step()
 	}
@@ -81,6 +92,8 @@ func partition(w *world) func() {
 	return w.addCut(side)
 }
 
+func isolate(w *world) func() { return w.addCut([]*machine{w.anyMachine()}) }
+
 // flap loses a machine's connections again and again, just as blocks are under way.
 func flap(w *world) func() {
 	m, on := w.anyMachine(), true
@@ -100,7 +113,7 @@ func (w *world) restartLater(m *machine, after time.Duration) {
 }
 
 func (w *world) restart(m *machine) {
-	if !m.up() {
+	if !m.up() && !w.dark {
 		w.note("%s starts", m)
 		w.seen.Restarts++
 		m.boot()
@@ -114,6 +127,23 @@ func crash(w *world) func() {
 		m.crash()
 	}
 	return func() { w.restart(m) }
+}
+
+// blackout stops the whole network, which may return to epochs without a block.
+func blackout(w *world) func() {
+	w.note("all machines crash")
+	w.dark = true
+	for _, m := range w.machines {
+		if m.up() {
+			m.crash()
+		}
+	}
+	return func() {
+		w.dark = false
+		for _, m := range w.machines {
+			w.restartLater(m, upTo(w.random, 10*time.Second))
+		}
+	}
 }
 
 // crashAndStepBack has a producer meet again the slots that it has just signed.

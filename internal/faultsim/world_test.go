@@ -77,6 +77,7 @@ type world struct {
 
 	faulty    bool // faults are under way
 	producing bool
+	dark      bool // no machine can start
 	cuts      []*cut
 	rejoined  int
 	seen      tally
