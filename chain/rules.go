@@ -5,7 +5,9 @@ import "errors"
 var (
 	// ErrNotYet is how a check says that it cannot judge a header yet: its slot
 	// has not begun, or its epoch is unknown until the local chain has grown.
-	// The header is held and checked again. Its sender is not blamed.
+	// The header is held and checked again. Its sender is not blamed. If its slot
+	// has begun and its chain would be preferred, the blocks before it are fetched
+	// into the store meanwhile.
 	ErrNotYet = errors.New("the header cannot be judged yet")
 	// ErrWrongBody is how CheckBody says that the bytes are not the body that
 	// the header commits to. That blames the sender and not the block.

@@ -142,7 +142,8 @@ func TestForkWithAnotherSeedAndOtherStakeIsJudgedUntilItIsLonger(t *testing.T) {
 		rival = append(rival, r.next(rival[len(rival)-1], 200, nil))
 	}
 	r.clock.RunToSlot(250)
-	p := r.start(praos.Config{Network: r.freshNetwork()})
+	store := &lacking{r.blocks.Share(), rival[0].Header().ID}
+	p := r.start(praos.Config{Network: r.freshNetwork(), Store: store})
 	p.offer(own.Header())
 
 	require.ErrorIs(t, p.Rules().CheckHeader(rival[1].Header()), chain.ErrNotYet, "its parent is unknown")
@@ -156,9 +157,29 @@ func TestForkWithAnotherSeedAndOtherStakeIsJudgedUntilItIsLonger(t *testing.T) {
 	}
 	assert.Error(t, p.Rules().CheckHeader(praos.Craft(rival[0], r.keys[0], slot, nil, nil).Header), "only leaders pass")
 
+	store.block = chain.ID{}
 	p.offer(rival[2].Header())
 	p.requireAt(rival[2])
 	assert.NoError(t, p.Rules().CheckHeader(rival[3].Header()))
+
+	// A node that never checked the parent's header, as when it made the block
+	// itself and rolled it back, judges by the stored block.
+	p = r.start(praos.Config{Network: r.freshNetwork()})
+	p.offer(own.Header())
+	assert.NoError(t, p.Rules().CheckHeader(rival[1].Header()))
+}
+
+// lacking is a store that has not been given one block.
+type lacking struct {
+	chain.Store
+	block chain.ID
+}
+
+func (s *lacking) Header(id chain.ID) (*chain.Header, error) {
+	if id == s.block {
+		return nil, chain.ErrNotFound
+	}
+	return s.Store.Header(id)
 }
 
 func TestStalledNetworkStartsAgainAfterItsPatience(t *testing.T) {

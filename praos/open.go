@@ -54,10 +54,10 @@ func Open(cfg Config) (*Node, error) {
 	}
 	n := &Node{
 		cfg: cfg, network: cfg.Network, params: &cfg.Network.params,
-		rules:    newRules(cfg.Network, cfg.Clock),
 		refusals: memo.New[chain.ID, error](rememberedRefusals),
 		producer: producer{keys: cfg.Keys},
 	}
+	n.rules = newRules(cfg.Network, cfg.Clock, n.walker())
 	var err error
 	if n.signed, err = n.network.loadSigned(cfg.Records); err != nil {
 		return nil, err

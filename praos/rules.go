@@ -11,7 +11,7 @@ import (
 )
 
 // rules is a node's [chain.Rules]. The network layer calls it from its workers,
-// so it shares nothing with the node but the latest window.
+// so it shares nothing with the node but the latest window, the store and the refusals.
 //
 // A header is condemned only for what every node can see in it alone. A fault that
 // takes its parent to see gives [chain.ErrNotYet], or an honest neighbour that
@@ -19,6 +19,7 @@ import (
 type rules struct {
 	network *Network
 	clock   clock.Clock
+	walker  walker
 	window  atomic.Pointer[window]
 	// views holds the epochs under which headers have lately passed.
 	views *memo.Table[viewID, *Epoch]
@@ -27,9 +28,9 @@ type rules struct {
 	sketches *memo.Table[chain.ID, *State]
 }
 
-func newRules(network *Network, c clock.Clock) *rules {
+func newRules(network *Network, c clock.Clock, k walker) *rules {
 	return &rules{
-		network: network, clock: c,
+		network: network, clock: c, walker: k,
 		views:    memo.New[viewID, *Epoch](rememberedViews),
 		sketches: memo.New[chain.ID, *State](sketchedForks * (network.params.FinalDepth + 1)),
 	}
@@ -73,10 +74,31 @@ func (r *rules) CheckHeader(given *chain.Header) error {
 	}
 	// A fork that enters an epoch with another seed, before it is longer than the
 	// node's chain, would never be fetched. So it is judged by its sketch until then.
-	if parent != nil && h.Height <= w.tip().header.Height+1 && r.judge(h, parent.Epoch(h.Slot), parent) == nil {
-		return nil
+	if h.Height <= w.tip().header.Height+1 {
+		if parent != nil && r.judge(h, parent.Epoch(h.Slot), parent) == nil {
+			return nil
+		}
+		// Where there is no sketch, or the fork's bodies have moved stake, only its
+		// true state will do. The network layer stores the ancestors of a held header.
+		if parent = r.stored(w, h.Parent); parent != nil {
+			if e, err := parent.checkLink(h); err == nil {
+				return r.judge(h, e, parent)
+			}
+		}
 	}
 	return fmt.Errorf("%w: its parties and seed do not follow from the local chain", chain.ErrNotYet)
+}
+
+// stored returns the state after a valid block of a fork that is in the store, or nil.
+func (r *rules) stored(w window, id chain.ID) *State {
+	h, err := r.walker.store.Header(id)
+	if err != nil || h.Height > w.tip().header.Height {
+		return nil
+	}
+	if w, _, err = r.walker.follow(w, h); err != nil {
+		return nil
+	}
+	return w.tip()
 }
 
 // judge checks a header under an epoch, and remembers what follows from it. The

@@ -60,7 +60,7 @@ func (p *pace) observe(size int, took time.Duration) {
 // preferred, up to a lookahead beyond the first prefix that is.
 func (p *peer) fetchBodies() {
 	e := p.e
-	if p.arrived == p.checked || !e.preferred(p.path[p.checked-1].Header) {
+	if p.arrived == p.checked || !e.preferred(p.path[p.checked-1].Header) && !p.heldForBodies() {
 		return
 	}
 	now := e.time.now()
@@ -90,6 +90,17 @@ func (p *peer) fetchBodies() {
 	if len(ids) > 0 {
 		p.link.Send(kindGetBodies, wire.Encode(getBodiesMsg{Blocks: ids}))
 	}
+}
+
+// heldForBodies reports whether the link's chain would be preferred, but has a
+// header that the rules cannot judge although its slot has begun. They may need
+// the bodies before it, as when a fork has moved stake; those are paid for as usual.
+func (p *peer) heldForBodies() bool {
+	if p.checked == len(p.path) || !p.e.preferred(p.head.Header) {
+		return false
+	}
+	next := p.path[p.checked]
+	return next.header == held && next.Slot <= clock.Current(p.e.cfg.Clock)
 }
 
 func (p *peer) mayRequest() bool {
