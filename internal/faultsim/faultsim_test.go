@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"testing"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/stakemesh/stakemesh/clock"
@@ -68,5 +69,28 @@ func TestEachInvariantCatchesItsFlaw(t *testing.T) {
 			}
 			t.Error("no seed below 50 shows it")
 		})
+	}
+}
+
+// The two sides come back with different stake snapshots. Only a fork's bodies can
+// tell who leads on it, and those bodies alone make no preferred chain.
+func TestForksThatSleptThroughEpochsConverge(t *testing.T) {
+	for seed := range uint64(8) {
+		w, err := newWorld(options{seed: seed, depth: usualDepth, landslides: true})
+		require.NoError(t, err)
+		w.faulty = false
+		wait := func(slots clock.Slot) { w.clock.RunToSlot(w.slot() + slots) }
+		for _, m := range w.machines {
+			m.boot()
+		}
+		heal := w.addCut(w.machines[:producers/2])
+		wait(40)
+		restore := blackout(w)
+		wait(2 * w.genesis.EpochLength)
+		restore()
+		wait(100)
+		heal()
+		w.converge()
+		assert.NoError(t, w.err, "seed %d", seed)
 	}
 }

@@ -13,8 +13,11 @@ import (
 const (
 	goodBody byte = iota
 	badBody
-	bodyStart = 3
+	landslideBody // moves half of the stake, not a sixteenth
+
 )
+
+const bodyStart = 3
 
 var errBadBody = errors.New("the body is marked as invalid")
 
@@ -50,6 +53,9 @@ func (l driftLedger) Apply(_ clock.Slot, body []byte) (praos.Ledger, error) {
 	l.parties = slices.Clone(l.parties)
 	from, to := &l.parties[body[1]], &l.parties[body[2]]
 	amount := from.Stake / 16
+	if body[0] == landslideBody {
+		amount = from.Stake / 2
+	}
 	from.Stake -= amount
 	to.Stake += amount
 	return l, nil

@@ -185,6 +185,9 @@ func (m *machine) payload(*praos.State, clock.Slot) []byte {
 	for i := bodyStart; i < bodyStart+8; i++ {
 		body[i] = byte(m.random.Uint32())
 	}
+	if m.world.landslides {
+		body[0] = landslideBody
+	}
 	if m.liar && m.world.faulty && m.random.IntN(3) == 0 {
 		body[0] = badBody
 	}

@@ -1,6 +1,7 @@
 package faultsim
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
@@ -43,8 +44,11 @@ const (
 type options struct {
 	seed  uint64
 	slots clock.Slot // in which faults start
+	depth int        // k; drawn from the seed, if zero
 	flaw  flaw
-	trace func(string) // may be nil
+	// landslides has each block move much stake, so that forks soon differ in who leads.
+	landslides bool
+	trace      func(string) // may be nil
 }
 
 // tally says what a run has been through, so that a test can tell that the
@@ -131,6 +135,8 @@ func newWorld(o options) (*world, error) {
 	if w.random.IntN(8) == 0 {
 		w.genesis.FinalDepth = smallDepth
 	}
+	w.landslides = w.landslides || o.seed%8 == 7
+	w.genesis.FinalDepth = cmp.Or(o.depth, w.genesis.FinalDepth)
 	for i := range producers {
 		w.addParty(fmt.Sprint("honest", i), uint64(500+w.random.IntN(1000)), 1)
 	}
