@@ -22,15 +22,7 @@ func (d *Daemon) Checkpoint() ([]byte, error) {
 
 // ReadCheckpoint loads a checkpoint file of a network.
 func ReadCheckpoint(d disk.Disk, path string, network *genesis.Network) (*praos.Checkpoint, error) {
-	data, err := d.Read(path, disk.Public, MaxCheckpointSize)
-	if err != nil {
-		return nil, err
-	}
-	c, err := network.ReadCheckpoint(data)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return c, nil
+	return disk.Load(d, path, disk.Public, MaxCheckpointSize, network.ReadCheckpoint)
 }
 
 // UseCheckpoint binds a node that is not running to a checkpoint, and returns

@@ -88,12 +88,3 @@ func (c statusCollector) Collect(out chan<- prometheus.Metric) {
 	labelled(counter, "tickets_refused_by_peers_total", "This node's tickets that others refused.", "reason", reasons, s.RefusedByPeers)
 	labelled(gauge, "warning", "1 while the node's health has this warning.", "code", codes, warnings)
 }
-
-// LinksByKind counts the links of each kind.
-func (s *Status) LinksByKind() map[string]uint64 {
-	counts := map[string]uint64{}
-	for _, l := range s.Links {
-		counts[l.Kind]++
-	}
-	return counts
-}

@@ -127,6 +127,15 @@ func (d *Daemon) Status(ctx context.Context) (*Status, error) {
 	return s, nil
 }
 
+// LinksByKind counts the links of each kind.
+func (s *Status) LinksByKind() map[string]uint64 {
+	counts := map[string]uint64{}
+	for _, l := range s.Links {
+		counts[l.Kind]++
+	}
+	return counts
+}
+
 // Warns reports whether a warning has the code.
 func (s *Status) Warns(code string) bool {
 	for _, w := range s.Warnings {

@@ -71,13 +71,9 @@ type Peer struct {
 
 // Load reads a file, and resolves its paths.
 func Load(d disk.Disk, path string) (*Config, error) {
-	data, err := d.Read(path, disk.Public, maxFileSize)
+	c, err := disk.Load(d, path, disk.Public, maxFileSize, Parse)
 	if err != nil {
 		return nil, err
-	}
-	c, err := Parse(data)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	paths := []*string{&c.Genesis, &c.Data, &c.Key, &c.TicketKeys}
 	if c.Producer != nil {

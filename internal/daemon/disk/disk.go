@@ -62,6 +62,22 @@ func (d Disk) Read(path string, access Access, limit int) ([]byte, error) {
 	return data, err
 }
 
+// Load is [Disk.Read] and then parse, whose error gains the path. The bytes of a
+// secret file are overwritten afterwards.
+func Load[T any](d Disk, path string, access Access, limit int, parse func([]byte) (T, error)) (value T, err error) {
+	data, err := d.Read(path, access, limit)
+	if err != nil {
+		return value, err
+	}
+	if access == Secret {
+		defer clear(data)
+	}
+	if value, err = parse(data); err != nil {
+		err = fmt.Errorf("%s: %w", path, err)
+	}
+	return value, err
+}
+
 // Create writes a new file. It fails with [fs.ErrExist] rather than overwrite one.
 func (d Disk) Create(path string, access Access, data []byte) error {
 	if d.Exists(path) {

@@ -88,13 +88,5 @@ func ParseCard(data []byte) (*Card, error) {
 
 // ReadCard loads a party's file.
 func ReadCard(d disk.Disk, path string) (*Card, error) {
-	data, err := d.Read(path, disk.Public, maxCardSize)
-	if err != nil {
-		return nil, err
-	}
-	c, err := ParseCard(data)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return c, nil
+	return disk.Load(d, path, disk.Public, maxCardSize, ParseCard)
 }

@@ -217,15 +217,7 @@ func Parse(data []byte) (*Network, error) {
 
 // Read loads a genesis file.
 func Read(d disk.Disk, path string) (*Network, error) {
-	data, err := d.Read(path, disk.Public, MaxFileSize)
-	if err != nil {
-		return nil, err
-	}
-	n, err := Parse(data)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return n, nil
+	return disk.Load(d, path, disk.Public, MaxFileSize, Parse)
 }
 
 // Overlay returns the parameters of the network's links.

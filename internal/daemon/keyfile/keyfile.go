@@ -167,16 +167,7 @@ func Parse(data []byte, want Kind) (Key, error) {
 
 // Read loads a key file that only its owner can read.
 func Read(d disk.Disk, path string, want Kind) (Key, error) {
-	data, err := d.Read(path, disk.Secret, maxFileSize)
-	if err != nil {
-		return Key{}, err
-	}
-	defer clear(data)
-	key, err := Parse(data, want)
-	if err != nil {
-		return Key{}, fmt.Errorf("%s: %w", path, err)
-	}
-	return key, nil
+	return disk.Load(d, path, disk.Secret, maxFileSize, func(data []byte) (Key, error) { return Parse(data, want) })
 }
 
 // Find returns the files that a path names whose last element may hold
