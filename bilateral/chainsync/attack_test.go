@@ -12,6 +12,7 @@ import (
 	"github.com/stakemesh/stakemesh/clock"
 	"github.com/stakemesh/stakemesh/fnet"
 	"github.com/stakemesh/stakemesh/internal/wire"
+	"github.com/stakemesh/stakemesh/overlay"
 )
 
 // puppet links n to a node that serves what is in its store, and says only what
@@ -305,4 +306,26 @@ func TestKindsThatAreNotKnownYetAreIgnored(t *testing.T) {
 	l := w.puppet(w.node())
 	l.other.instance.Receive(fnet.Kind(47), []byte("later"))
 	require.False(t, l.closed)
+}
+
+func TestOfferFarInTheFutureHoldsNoOneUp(t *testing.T) {
+	for _, via := range []fnet.Kind{kindAnnounce, kindTip} {
+		w := newWorld(t, 1)
+		n, honest := w.node(), w.node()
+		onward, l := w.join(honest, n), w.puppet(n)
+		block := w.mint(genesis.Header, recipe{size: full})
+		limit := 4 * oneWay
+		if via == kindTip { // the honest neighbour takes no part in the stripes
+			onward.tamper, limit = dropping(kindAnnounce, kindOffer, kindPiece), 4*time.Second
+		}
+		onward.other.tamper = dropping(kindAnnounce)
+		ready := slices.Repeat([]uint16{60_000}, layoutOf(block.Header).stripes)
+		l.inject(kindAnnounce, wire.Encode(announceMsg{Header: block.Header.Raw, Terms: terms{Ready: ready}}))
+		l.tamper = dropping(kindDecline)
+		w.RunFor(10 * oneWay) // the node has ordered by now, for want of a better offer
+		onward.kind = overlay.Follower
+		honest.take(block)
+		w.RunFor(limit + sourceDelay + 2*oneWay)
+		w.requireAllHave(block.Header, n)
+	}
 }

@@ -12,6 +12,8 @@ import (
 const (
 	// lateSlack is what a stripe is given beyond its round trip and its bytes.
 	lateSlack = 100 * time.Millisecond
+	// maxWait is about the longest that an offer is believed, whatever time it names.
+	maxWait = time.Second
 	// What a late stripe adds to its supplier's penalty, if that had only expected
 	// it or said that it held it, and the most that those add up to.
 	brokenPromise = 25 * time.Millisecond
@@ -34,7 +36,19 @@ func (t *transfer) await(s int, eta clock.Time, rtt time.Duration, now clock.Tim
 		st.state = awaited
 	}
 	st.planned, st.eta, st.mark = true, eta, st.run.Next()
-	st.due = eta.Add(t.stretched(lateSlack + rtt + eta.Sub(now)/2))
+	st.due = min(eta.Add(t.stretched(lateSlack+rtt+eta.Sub(now)/2)), now.Add(t.stretched(maxWait+4*rtt+4*uplinkTime(t.size))))
+}
+
+// overtake orders a stripe again if a new offer is far better than the one that
+// was taken, which may have been a lie told to be first.
+func (t *transfer) overtake(s int, choices []choice, now clock.Time) {
+	enough := t.stripe[s].eta.Add(-t.stretched(maxWait / 2))
+	if enough <= now {
+		return
+	}
+	if c, eta := t.best(s, choices, now); c != nil && eta < enough && !c.ordered.has(s) {
+		t.order(s, c, eta, now)
+	}
 }
 
 // fallDue sets a stripe's next deadline, and reports whether it is late. It is not

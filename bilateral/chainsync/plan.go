@@ -53,6 +53,9 @@ func (t *transfer) plan(now clock.Time) {
 		if st.state == choosing {
 			continue
 		}
+		if st.state == awaited {
+			t.overtake(s, choices, now)
+		}
 		if now >= st.due && t.fallDue(s, now) {
 			late = true
 		}
