@@ -122,6 +122,11 @@ func (e *Endpoint) graft(r *ownReading) {
 		e.tree.unpin(last)
 		last = b
 	}
+	if _, connected := branch(last); !connected { // what forked too deep may no longer
+		for _, p := range e.peers {
+			p.claim.open, p.asking.notBefore = p.claim.height > 0, 0
+		}
+	}
 	e.adopt(last, r.pieces)
 	e.tree.unpin(last)
 }

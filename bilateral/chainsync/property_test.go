@@ -73,10 +73,11 @@ func drawRecipe(t *rapid.T) recipe {
 }
 
 // churn drives a line of nodes at random. Whenever the links have been up for a
-// while, no node may have a better chain than another.
-func churn(t *rapid.T, size int) {
+// while, no node may have a better chain than its neighbour, unless that one
+// reports a fork deeper than k.
+func churn(t *rapid.T, size, depth int) {
 	w := newWorld(t, rapid.Uint64().Draw(t, "seed"))
-	w.depth = 10_000 // no fork is too deep
+	w.depth = depth
 	links := make([]*link, size-1)
 	for range size {
 		w.node().clock.work = time.Duration(rapid.IntRange(0, 30).Draw(t, "work")) * time.Millisecond
@@ -93,7 +94,12 @@ func churn(t *rapid.T, size int) {
 		connect()
 		w.RunFor(20 * time.Second)
 		for _, n := range w.nodes {
-			require.Equal(t, weight(w.nodes[0].tip), weight(n.tip), "%v and %v", chain.EndingIn(w.nodes[0].tip), chain.EndingIn(n.tip))
+			for _, l := range n.links {
+				if other := l.other.node; weight(other.tip) > weight(n.tip) {
+					require.False(t, other.owns(n.tree.base().Header), "%v has not reached %v", chain.EndingIn(other.tip), chain.EndingIn(n.tip))
+					require.Positive(t, n.Stats().DeepForks)
+				}
+			}
 			requireSound(t, n.Endpoint)
 			require.Empty(t, n.failures)
 		}
@@ -120,9 +126,13 @@ func churn(t *rapid.T, size int) {
 }
 
 func TestTwoPeersConvergeThroughForksRollBacksAndReconnects(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) { churn(t, 2) })
+	rapid.Check(t, func(t *rapid.T) { churn(t, 2, DefaultDepth) })
 }
 
 func TestRelaysConvergeThroughForksRollBacksAndReconnects(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) { churn(t, 4) })
+	rapid.Check(t, func(t *rapid.T) { churn(t, 4, DefaultDepth) })
+}
+
+func TestPeersWithAShortWindowConvergeOrReportADeepFork(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) { churn(t, 3, 12) })
 }
