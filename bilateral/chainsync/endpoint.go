@@ -181,16 +181,18 @@ func (e *Endpoint) wakeLater(p *peer) {
 	if p.wake == nil || slices.Contains(e.woken, p) {
 		return
 	}
-	if e.woken = append(e.woken, p); len(e.woken) > 1 {
-		return
+	if e.woken = append(e.woken, p); len(e.woken) == 1 {
+		e.cfg.Clock.After(0, e.wakeAll)
 	}
-	e.cfg.Clock.After(0, func() {
-		woken := e.woken
-		e.woken = nil
-		for _, p := range woken {
-			if !p.gone {
-				p.wake()
-			}
+}
+
+// wakeAll waits while the tree lags behind the own chain, as an answer may turn
+// out to fork too deep.
+func (e *Endpoint) wakeAll() {
+	for len(e.woken) > 0 && !e.loading {
+		p := e.woken[0]
+		if e.woken = slices.Delete(e.woken, 0, 1); !p.gone {
+			p.wake()
 		}
-	})
+	}
 }

@@ -38,6 +38,7 @@ func (e *Endpoint) followOwn() {
 func (e *Endpoint) resumeOwn() {
 	if e.loading = false; !e.closed {
 		e.followOwn()
+		e.wakeAll()
 	}
 }
 
@@ -122,7 +123,7 @@ func (e *Endpoint) graft(r *ownReading) {
 		e.tree.unpin(last)
 		last = b
 	}
-	if _, connected := branch(last); !connected { // what forked too deep may no longer
+	if _, connected := branch(last); !connected { // a jump to a checkpoint: look at every claim anew
 		for _, p := range e.peers {
 			p.claim.open, p.asking.notBefore = p.claim.height > 0, 0
 		}

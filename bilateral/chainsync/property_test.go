@@ -53,9 +53,10 @@ func requireSound(t require.TestingT, e *Endpoint) {
 	require.Zero(t, e.intake.bytes)
 }
 
-// fork has a node roll back, and build until it has a better chain than before.
+// fork has a node roll back, but not past a final block, and build until it has a
+// better chain than before.
 func (n *node) fork(back uint64, r recipe) {
-	from, err := n.store.AtHeight(n.tip.Height - min(back, n.tip.Height))
+	from, err := n.store.AtHeight(n.tip.Height - min(back, n.tip.Height-n.final))
 	require.NoError(n.world.t, err)
 	blocks := n.world.branch(from, 1, r)
 	for weight(tipOf(blocks)) <= weight(n.tip) {

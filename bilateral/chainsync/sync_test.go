@@ -200,6 +200,16 @@ func TestCheckpointsOnEitherSide(t *testing.T) {
 		w.RunFor(time.Second)
 		w.requireAllHave(tip, n)
 	})
+	t.Run("the node jumps to one, off a fork that was too deep", func(t *testing.T) {
+		n := w.node(w.branch(genesis.Header, 50, recipe{})...)
+		w.join(n, w.node(blocks...))
+		w.RunFor(time.Minute)
+		require.NoError(t, n.store.SetRoot(blocks[70]))
+		n.setTip(blocks[70].Header)
+		w.RunFor(time.Second)
+		w.requireAllHave(tip, n)
+		requireSound(t, n.Endpoint)
+	})
 	w.requireNoBans()
 }
 

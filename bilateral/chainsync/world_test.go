@@ -42,6 +42,7 @@ type node struct {
 	key     stake.RelayKey
 	store   *flakyStore
 	tip     *chain.Header
+	final   uint64 // the height of the last block that has been k deep
 	links   []*link
 	passive bool // it adopts nothing
 
@@ -119,7 +120,7 @@ func (n *node) grow(count int, r recipe) *chain.Header {
 
 func (n *node) setTip(h *chain.Header) {
 	require.NoError(n.world.t, n.store.SetTip(h.ID))
-	n.tip = h
+	n.tip, n.final = h, max(n.final, h.Height-min(h.Height, uint64(n.world.depth)))
 	n.SetChain(chain.EndingIn(h))
 }
 
