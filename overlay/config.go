@@ -35,7 +35,8 @@ type Config struct {
 	// relays, and they list its key alone.
 	Private []stake.Relay
 	// Follow is how many relays, picked by stake, the node follows while it has
-	// no outbound links; each outbound link stands in for one. That is how a node
+	// no outbound links. Each outbound link stands in for one, and each relay that
+	// refuses a ticket for its index cancels such a link. That is how a node
 	// without stake, or with a stale index, stays in touch.
 	Follow int
 	// MaxFollowers and MaxFollowersPerOrigin bound the links given to nodes that

@@ -39,12 +39,7 @@ func (o *Overlay) reviewFollowing() {
 	f := &o.follow
 	f.review = o.cfg.Clock.After(o.window, o.reviewFollowing)
 
-	want := o.cfg.Follow
-	for _, l := range o.links {
-		if l.hasOutbound() {
-			want--
-		}
-	}
+	want := o.shortfall()
 	index := o.epochs.at(clock.Current(o.cfg.Clock))
 	if f.short++; want <= 0 {
 		f.short = 0
@@ -73,6 +68,24 @@ func (o *Overlay) reviewFollowing() {
 	for tries := followTries * want; tries > 0 && len(f.followed) < want; tries-- {
 		o.followAnother(index)
 	}
+}
+
+// shortfall returns how many relays to follow. Each that disputes the node's index
+// cancels an outbound link: tickets under a wrong index are accepted by corrupt
+// relays and by those with the same fault, and by nobody who could put it right.
+func (o *Overlay) shortfall() int {
+	short := o.cfg.Follow
+	for _, l := range o.links {
+		if l.hasOutbound() {
+			short--
+		}
+	}
+	for _, w := range o.wishes {
+		if w.disputed() {
+			short++
+		}
+	}
+	return min(short, o.cfg.Follow)
 }
 
 func (o *Overlay) followAnother(index *stake.Index) {

@@ -19,8 +19,9 @@ type wish struct {
 }
 
 type ownTicket struct {
-	stamp   clock.Slot
-	encoded []byte
+	stamp    clock.Slot
+	encoded  []byte
+	disputed bool // by its last answer, the relay has another index for the time stamp
 }
 
 // A shownTicket is one of ours that a connection has carried. There is at most
@@ -60,7 +61,7 @@ func (o *Overlay) addTicket(relay stake.Relay, stamp clock.Slot, encoded []byte)
 	if w == nil || !slices.ContainsFunc(w.tickets, func(t ownTicket) bool { return t.stamp > stamp }) {
 		w = o.wishFor(relay)
 	}
-	w.tickets = append(w.tickets, ownTicket{stamp, encoded})
+	w.tickets = append(w.tickets, ownTicket{stamp: stamp, encoded: encoded})
 	if l := o.links[relay.Key]; l != nil {
 		l.ask()
 	}
@@ -69,6 +70,18 @@ func (o *Overlay) addTicket(relay stake.Relay, stamp clock.Slot, encoded []byte)
 func (o *Overlay) dropTickets(w *wish, drop func(stamp clock.Slot) bool) {
 	w.tickets = slices.DeleteFunc(w.tickets, func(t ownTicket) bool { return drop(t.stamp) })
 	o.forgetIfIdle(w)
+}
+
+func (w *wish) noteAnswer(stamp clock.Slot, answer Refusal) {
+	for i := range w.tickets {
+		if w.tickets[i].stamp == stamp {
+			w.tickets[i].disputed = answer.disputesIndex()
+		}
+	}
+}
+
+func (w *wish) disputed() bool {
+	return slices.ContainsFunc(w.tickets, func(t ownTicket) bool { return t.disputed })
 }
 
 // ask sends each request that we have for the peer and that is not pending or granted.
@@ -104,6 +117,9 @@ func (l *link) hasOutbound() bool {
 // when the ticket is evicted.
 func (l *link) onTicketAnswer(stamp clock.Slot, answer Refusal) {
 	i := l.shown(stamp)
+	if w := l.overlay.wishes[l.peer]; w != nil && i >= 0 {
+		w.noteAnswer(stamp, answer)
+	}
 	switch {
 	case i < 0 && answer == accepted && !l.open:
 		l.Close(ErrLapsed) // the peer has opened a link for a ticket that has since expired

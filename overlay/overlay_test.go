@@ -129,6 +129,10 @@ func TestLinksReturnAfterAClockStepsFarAndBack(t *testing.T) {
 	local.Step(-time.Hour)
 	w.RunToSlot(59)
 	require.Equal(t, w.edges(59, w.static), links(all))
+
+	refused := all[0].Status().RefusedByPeers[overlay.ErrFuture]
+	w.RunToSlot(200)
+	require.Equal(t, refused, all[0].Status().RefusedByPeers[overlay.ErrFuture], "the tickets of the wrong hour are gone")
 }
 
 func TestFullRelayKeepsTheTicketsWithMostStakeBehindThem(t *testing.T) {
@@ -280,4 +284,28 @@ func FuzzMessages(f *testing.F) {
 		w.RunFor(overlay.DefaultTicketDeadline)
 		require.Zero(t, o.Status().Connections)
 	})
+}
+
+// Whoever shares a node's wrong index, or pretends to, accepts its tickets.
+func TestNodeWithAStaleIndexFollowsThoughAFewAcceptItsTickets(t *testing.T) {
+	const stale = 8
+	w := evenWorld(t, 3*stale, 16)
+	all := w.startAll(func(cfg *overlay.Config) { cfg.Follow = 3 })
+	next := w.newIndex(w.parties, 2)
+	for _, o := range all[stale:] {
+		require.NoError(t, o.SetIndex(10, next))
+	}
+	w.RunToSlot(189)
+	for _, o := range all[:stale] {
+		status := o.Status()
+		informed := slices.ContainsFunc(status.Links, func(l overlay.LinkStatus) bool { return l.Party >= w.parties[stale].ID })
+		require.True(t, informed, "%s has links only to those with its own index", status.Party)
+		require.NoError(t, o.SetIndex(10, next))
+	}
+	w.RunToSlot(219)
+	for _, o := range all {
+		for _, l := range o.Status().Links {
+			require.NotEqual(t, overlay.Following, l.Kind, "all agree again")
+		}
+	}
 }

@@ -26,6 +26,8 @@ func (o *Overlay) refreshNow() {
 	o.expireBefore(oldest)
 
 	first, last := params.Stamps(max(clock.SlotAt(c, now), o.cfg.Start))
+	// Those far ahead were drawn while the clock was wrong.
+	o.dropDraws(func(stamp clock.Slot) bool { return stamp < oldest || stamp > last+params.Refresh })
 	routine := len(o.draws) > 0
 	for stamp := first; stamp <= last; stamp += params.Refresh {
 		index, before := o.epochs.at(stamp), o.draws[stamp]
@@ -44,14 +46,18 @@ func (o *Overlay) refreshNow() {
 func (o *Overlay) expireBefore(oldest clock.Slot) {
 	// One more life is kept, in case the clock is ahead and steps back.
 	o.epochs.dropBefore(oldest - o.cfg.Params.Expiry(0))
-	maps.DeleteFunc(o.draws, func(stamp clock.Slot, _ *stake.Index) bool { return stamp < oldest })
-	for _, w := range o.wishes.all() {
-		o.dropTickets(w, func(stamp clock.Slot) bool { return stamp < oldest })
-	}
 	for _, l := range o.links.all() {
 		l.outbound = slices.DeleteFunc(l.outbound, func(t shownTicket) bool { return t.stamp < oldest })
 		l.dropInbound(func(t heldTicket) bool { return t.stamp < oldest })
 		l.closeIfLapsed(ErrLapsed)
+	}
+}
+
+// dropDraws gives up the relay's own tickets of some time stamps.
+func (o *Overlay) dropDraws(drop func(stamp clock.Slot) bool) {
+	maps.DeleteFunc(o.draws, func(stamp clock.Slot, _ *stake.Index) bool { return drop(stamp) })
+	for _, w := range o.wishes.all() {
+		o.dropTickets(w, drop)
 	}
 }
 
@@ -64,9 +70,7 @@ type pick struct {
 // draw is SamCon, for all of one time stamp. Routine draws spread their dials.
 func (o *Overlay) draw(stamp clock.Slot, index *stake.Index, routine bool) {
 	if o.draws[stamp] != nil {
-		for _, w := range o.wishes.all() {
-			o.dropTickets(w, func(s clock.Slot) bool { return s == stamp })
-		}
+		o.dropDraws(func(s clock.Slot) bool { return s == stamp })
 	}
 	o.draws[stamp] = index
 	self, key := o.identity(index)

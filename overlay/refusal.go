@@ -43,6 +43,10 @@ var refusals = [...]struct{ label, text string }{
 
 func (r Refusal) known() bool { return r != accepted && int(r) < len(refusals) }
 
+// disputesIndex reports whether an honest ticket is refused so only by a relay
+// that has another master index.
+func (r Refusal) disputesIndex() bool { return r >= ErrWrongSeed && r <= ErrWrongPick }
+
 // Error implements error.
 func (r Refusal) Error() string {
 	if !r.known() {
