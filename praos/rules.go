@@ -70,7 +70,14 @@ func (r *rules) CheckHeader(given *chain.Header) error {
 		parent = nil
 	}
 	if e := r.epochOf(w, h); e != nil {
-		return r.judge(h, e, parent)
+		err := r.judge(h, e, parent)
+		// A neighbour that does not know the epoch named may have gone by the sketch.
+		if err != nil && parent != nil {
+			if sketched := parent.Epoch(h.Slot); sketched.id != e.id && sketched.checkIssuer(h) == nil {
+				return fmt.Errorf("%w: it names other parties or another seed than it was made under", chain.ErrNotYet)
+			}
+		}
+		return err
 	}
 	// A fork that enters an epoch with another seed, before it is longer than the
 	// node's chain, would never be fetched. So it is judged by its sketch until then.
