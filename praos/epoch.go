@@ -1,6 +1,7 @@
 package praos
 
 import (
+	"crypto/subtle"
 	"encoding/binary"
 	"slices"
 
@@ -74,17 +75,29 @@ func (s *State) epoch(number uint64) *Epoch {
 	case number <= now.number:
 		return live[number-live[0].number]
 	}
-	seed := nextSeed(now.seed, now.number+1, s.entropy)
+	seed, unseeded := nextSeed(now.seed, now.number+1, s.entropy), s.entropy == [32]byte{}
 	if number == now.number+1 {
-		return n.newEpoch(number, s.schedule.next, seed, s.entropy == [32]byte{})
+		return n.newEpoch(number, s.schedule.next, seed, unseeded)
 	}
-	// Every epoch of a run without blocks hashes the seed of the run's first, so
-	// that a gap of any length costs the same.
-	return n.newEpoch(number, s.lineup(), nextSeed(seed, number, [32]byte{}), true)
+	return n.newEpoch(number, s.lineup(), carrySeed(seed, now.number+1, number), true)
 }
 
 func nextSeed(previous stake.Seed, number uint64, entropy [32]byte) stake.Seed {
+	if entropy == [32]byte{} {
+		return carrySeed(previous, number-1, number)
+	}
 	return hash("seed", previous[:], binary.BigEndian.AppendUint64(nil, number), entropy[:])
+}
+
+// carrySeed takes an epoch's seed across empty seed windows to a later epoch. One
+// long step gives what many short ones do. So a gap of any length costs the same,
+// and a block between two of the windows changes no seed.
+func carrySeed(seed stake.Seed, from, to uint64) stake.Seed {
+	for _, number := range []uint64{from, to} {
+		mask := hash("empty window", binary.BigEndian.AppendUint64(nil, number))
+		subtle.XORBytes(seed[:], seed[:], mask[:])
+	}
+	return seed
 }
 
 // lineup takes a snapshot of the ledger as it stands. Should a ledger give an
