@@ -281,3 +281,35 @@ func TestPartyJoinsAndAnotherRetiresOverTheIdealFsync(t *testing.T) {
 	assert.NoError(t, err)
 	assert.EqualValues(t, joiner.ID(), p.Tip().Header().Issuer)
 }
+
+func TestBlockAfterAnEmptySeedWindowChangesNoSeed(t *testing.T) {
+	r := newRig(t, setup{params: epochParams()})
+	stalled := r.growTo(r.net.Origin(), 30)
+	for _, late := range []clock.Slot{110, 170, 230} { // the next index is out by then
+		resumed := r.next(stalled, late, nil)
+		for _, slot := range []clock.Slot{240, 300} {
+			assert.Equal(t, stalled.Epoch(slot).Index().Seed(), resumed.Epoch(slot).Index().Seed(), "slot %d after a block from %d", slot, late)
+		}
+	}
+}
+
+func TestHeaderThatAnHonestNeighbourMayPassIsNotCondemned(t *testing.T) {
+	r := newRig(t, setup{params: epochParams()})
+	fork := r.growTo(r.net.Origin(), 8)
+	own := r.next(r.next(fork, 0, nil), 60, nil)
+	rival := r.next(fork, 25, nil)
+	slot, keys := r.leader(rival, 70)
+	var named praos.RawHeader
+	praos.Craft(own, keys, slot, nil, func(h *praos.RawHeader) { named = *h })
+	misnamed := praos.Craft(rival, keys, slot, nil, func(h *praos.RawHeader) { h.View = named.View })
+	r.clock.RunToSlot(slot + 1)
+
+	verdictOn := func(tip *praos.State) error {
+		p := r.start(praos.Config{Network: r.freshNetwork()})
+		p.offer(tip.Header())
+		require.NoError(t, p.Rules().CheckHeader(rival.Header()))
+		return p.Rules().CheckHeader(misnamed.Header)
+	}
+	require.NoError(t, verdictOn(r.next(fork, 40, nil)), "this node cannot tell that the name is wrong")
+	assert.ErrorIs(t, verdictOn(own), chain.ErrNotYet)
+}

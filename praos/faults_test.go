@@ -189,3 +189,32 @@ func TestKeysEvolveWithTheChainAndAreSaved(t *testing.T) {
 	p.offer(s.Header())
 	assert.EqualValues(t, 7, saved)
 }
+
+func TestFault13NodeGoesOnAfterAClockThatWasFarAheadIsPutRight(t *testing.T) {
+	const year = 365 * 24 * time.Hour
+	params := epochParams()
+	params.KESPeriod = 100 // so the key signs nothing a year from now
+	r := newRig(t, setup{params: params, stakes: []uint64{1}})
+	machine := r.clock.Local()
+	machine.Step(year)
+	p := r.start(praos.Config{Keys: r.keys[0], Clock: machine})
+	r.clock.RunToSlot(3)
+	machine.Step(-year)
+	r.clock.RunToSlot(130)
+	assert.Greater(t, p.Stats().Forged, uint64(40))
+	assert.Equal(t, p.Tip().Epoch(120).Index().Digest(), p.sync.indexAt(120).Digest())
+}
+
+func TestFault13SlotsThatTheClockSkipsAreNoTimeSpentWaiting(t *testing.T) {
+	params := epochParams()
+	params.ActiveSlots = stake.Fraction(1, 1)
+	r := newRig(t, setup{params: params})
+	machine := r.clock.Local()
+	p := r.start(praos.Config{Keys: r.keys[0], Clock: machine})
+	r.clock.RunToSlot(5)
+	machine.Step(time.Hour) // as when a machine wakes from sleep
+	r.clock.RunToSlot(20)
+	assert.EqualValues(t, 4, p.Stats().Forged, "it waits to catch up")
+	r.clock.RunToSlot(30)
+	assert.Greater(t, p.Stats().Forged, uint64(4))
+}

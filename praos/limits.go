@@ -49,6 +49,9 @@ const (
 	// a node waits for a better chain before it takes the network to have stalled,
 	// and makes blocks again.
 	catchUpPatience = 60
+	// clockWatch is how often, in slots, a node looks whether its clock has stepped
+	// back, and the longest such step that it just waits out.
+	clockWatch = 16
 	// expiryWarningShare: health warns in the last 1/8 of a signing key's life, or
 	// expiryWarningEpochs before its end if that is sooner. A renewal takes two.
 	expiryWarningShare  = 8

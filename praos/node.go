@@ -22,7 +22,6 @@ type Node struct {
 	params  *Params
 	rules   *rules
 	sync    fsync.Sync
-	ticker  clock.Timer
 	closed  atomic.Bool // jobs read it, to end early
 
 	window  window     // C_local
@@ -30,6 +29,7 @@ type Node struct {
 	news    bool       // Fetch may have a chain that is not yet judged
 	retry   bool       // Fetch has a chain that a later slot may make valid
 	movedAt clock.Slot // when the node started, or last changed its chain
+	slots
 	producer
 	indexes
 
@@ -90,7 +90,8 @@ func (n *Node) Start(sync fsync.Sync) error {
 		n.Close()
 		return fmt.Errorf("set up Fsync: %w", err)
 	}
-	n.ticker = clock.EverySlot(n.cfg.Clock, max(now, 1), n.onSlot)
+	n.tickFrom(now)
+	n.watchClock()
 	return nil
 }
 
@@ -102,6 +103,7 @@ func (n *Node) Close() {
 	}
 	if n.ticker != nil {
 		n.ticker.Stop()
+		n.watch.Stop()
 	}
 	if n.sync != nil {
 		n.sync.Close()
