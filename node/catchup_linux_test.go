@@ -17,6 +17,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"strconv"
+	"syscall"
 	"testing"
 	"time"
 
@@ -34,7 +35,8 @@ import (
 )
 
 const (
-	catchUpBody = 88 << 10
+	catchUpBody  = 88 << 10
+	catchUpBatch = 100 // blocks between two durable writes, where the benchmark chooses
 	// With catchUpVariable set to a job, the test binary is the node that catches
 	// up, so that its peak memory is its own.
 	catchUpVariable = "STAKEMESH_TEST_CATCH_UP"
@@ -53,6 +55,24 @@ type catchUpResult struct {
 	PeakMiB float64
 }
 
+// cost is time spent. Its CPU time is that of both ends, which share the machine.
+type cost struct{ wall, cpu time.Duration }
+
+func (c *cost) add(f func()) {
+	began, used := time.Now(), cpuTime()
+	f()
+	c.wall, c.cpu = c.wall+time.Since(began), c.cpu+cpuTime()-used
+}
+
+func cpuTime() (total time.Duration) {
+	for _, who := range []int{syscall.RUSAGE_SELF, syscall.RUSAGE_CHILDREN} {
+		var usage syscall.Rusage
+		_ = syscall.Getrusage(who, &usage) // it fails only for another who
+		total += time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
+	}
+	return total
+}
+
 // BenchmarkCatchUp times a Praos follower on Pebble that fetches a whole chain from
 // one relay over loopback, against its three parts measured alone.
 func BenchmarkCatchUp(b *testing.B) {
@@ -66,19 +86,20 @@ func BenchmarkCatchUp(b *testing.B) {
 			require.NoError(b, err)
 			defer relay.Close()
 
-			var whole, transfer, validation, writes time.Duration
+			var whole, transfer, validation, writes cost
 			var peak float64
 			for b.Loop() {
-				transfer += timeTransfer(b, blocks)
-				validation += timeValidation(b, genesis, store, blocks)
-				writes += timeWrites(b, store, blocks)
-				result := timeCatchUp(b, genesis, blocks)
-				whole, peak = whole+result.Time, max(peak, result.PeakMiB)
+				timeTransfer(b, &transfer, blocks)
+				timeValidation(b, &validation, genesis, store, blocks)
+				timeWrites(b, &writes, store, blocks)
+				peak = max(peak, timeCatchUp(b, &whole, genesis, blocks))
 			}
-			for unit, spent := range map[string]time.Duration{"catchup": whole, "quic": transfer, "validation": validation, "store": writes} {
-				b.ReportMetric(float64(b.N*blocks*catchUpBody)/1e6/spent.Seconds(), unit+"-MB/s")
+			for name, c := range map[string]cost{"catchup": whole, "quic": transfer, "validation": validation, "store": writes} {
+				b.ReportMetric(float64(b.N*blocks*catchUpBody)/1e6/c.wall.Seconds(), name+"-MB/s")
 			}
-			b.ReportMetric(100*float64(max(transfer, validation, writes))/float64(whole), "%-of-slowest")
+			b.ReportMetric(100*float64(max(transfer.wall, validation.wall, writes.wall))/float64(whole.wall), "%-of-slowest")
+			b.ReportMetric(whole.cpu.Seconds()/float64(b.N), "catchup-cpu-s")
+			b.ReportMetric((transfer.cpu+validation.cpu+writes.cpu).Seconds()/float64(b.N), "parts-cpu-s")
 			b.ReportMetric(peak, "peak-MiB")
 			b.ReportMetric(0, "ns/op")
 		})
@@ -113,7 +134,7 @@ func forgeChain(b *testing.B, blocks int, address string) (genesis []byte, _ cha
 		require.NoError(b, err)
 		state, err = state.Apply(block)
 		require.NoError(b, errors.Join(err, store.Put(block)))
-		if slot%100 == 99 {
+		if (slot+1)%catchUpBatch == 0 {
 			require.NoError(b, store.SetTip(block.Header.ID))
 		}
 	}
@@ -142,7 +163,7 @@ func openPraos(genesis []byte, cfg node.Config, onChange func(praos.Change)) (*n
 }
 
 // timeTransfer sends as many bytes on one stream of bare quic-go.
-func timeTransfer(b *testing.B, blocks int) time.Duration {
+func timeTransfer(b *testing.B, c *cost, blocks int) {
 	key, template := keyOf(0), &x509.Certificate{DNSNames: []string{"relay"}, NotAfter: time.Now().Add(time.Hour)}
 	der, err := x509.CreateCertificate(rand.Reader, template, template, key.Public().(ed25519.PublicKey), key)
 	require.NoError(b, err)
@@ -159,22 +180,22 @@ func timeTransfer(b *testing.B, blocks int) time.Duration {
 	sent := make(chan error, 1)
 	go func() { sent <- sendBare(b.Context(), listener, blocks) }()
 
-	began := time.Now()
 	socket, err := net.ListenPacket("udp", "127.0.0.1:0")
 	require.NoError(b, err)
 	defer socket.Close()
-	conn, err := quic.Dial(b.Context(), socket, listener.Addr(), secure, nil)
-	require.NoError(b, err)
-	stream, err := conn.AcceptUniStream(b.Context())
-	require.NoError(b, err)
-	body := make([]byte, catchUpBody)
-	for range blocks {
-		_, err := io.ReadFull(stream, body)
+	var conn *quic.Conn
+	c.add(func() {
+		conn, err = quic.Dial(b.Context(), socket, listener.Addr(), secure, nil)
 		require.NoError(b, err)
-	}
-	spent := time.Since(began)
+		stream, err := conn.AcceptUniStream(b.Context())
+		require.NoError(b, err)
+		body := make([]byte, catchUpBody)
+		for range blocks {
+			_, err := io.ReadFull(stream, body)
+			require.NoError(b, err)
+		}
+	})
 	require.NoError(b, errors.Join(<-sent, conn.CloseWithError(0, "")))
-	return spent
 }
 
 func sendBare(ctx context.Context, listener *quic.Listener, blocks int) error {
@@ -189,61 +210,71 @@ func sendBare(ctx context.Context, listener *quic.Listener, blocks int) error {
 	return err
 }
 
-// timeBatches returns the time that f takes over the chain, 100 blocks at a time.
-// Reading them is not counted.
-func timeBatches(b *testing.B, store chain.Store, blocks int, f func([]chain.Block)) (spent time.Duration) {
-	var batch []chain.Block
-	for height := 1; height <= blocks; height++ {
+// read returns the blocks of so many heights from first.
+func read(b *testing.B, store chain.Store, first, count int) (blocks []chain.Block) {
+	for height := first; height < first+count; height++ {
 		h, err := store.AtHeight(uint64(height))
 		require.NoError(b, err)
 		body, err := store.Body(h.ID)
 		require.NoError(b, err)
-		if batch = append(batch, chain.Block{Header: h, Body: body}); len(batch) == 100 {
-			began := time.Now()
-			f(batch)
-			spent, batch = spent+time.Since(began), nil
-		}
+		blocks = append(blocks, chain.Block{Header: h, Body: body})
 	}
-	return spent
+	return blocks
 }
 
-func timeValidation(b *testing.B, genesis []byte, store chain.Store, blocks int) time.Duration {
+// timeValidation applies the blocks in order, as a node must.
+func timeValidation(b *testing.B, c *cost, genesis []byte, store chain.Store, blocks int) {
 	network, err := networkOf(genesis)
 	require.NoError(b, err)
 	state := network.Origin()
-	return timeBatches(b, store, blocks, func(batch []chain.Block) {
-		for _, block := range batch {
-			state, err = state.Apply(block)
-			require.NoError(b, err)
-		}
-	})
+	for first := 1; first <= blocks; first += catchUpBatch {
+		batch := read(b, store, first, catchUpBatch)
+		c.add(func() {
+			for _, block := range batch {
+				state, err = state.Apply(block)
+				require.NoError(b, err)
+			}
+		})
+	}
 }
 
-func timeWrites(b *testing.B, from chain.Store, blocks int) time.Duration {
+// timeWrites stores the headers with the bodies of the first batch over and over:
+// any pause to read more would let the store flush for free.
+func timeWrites(b *testing.B, c *cost, from chain.Store, blocks int) {
 	dir := b.TempDir()
 	defer os.RemoveAll(dir)
 	to := openStore(b, dir)
 	defer to.Close()
-	root, _, err := from.Ends()
-	require.NoError(b, errors.Join(err, to.SetRoot(chain.Block{Header: root})))
-	return timeBatches(b, from, blocks, func(batch []chain.Block) {
-		for _, block := range batch {
-			require.NoError(b, to.Put(block))
+	require.NoError(b, to.SetRoot(read(b, from, 0, 1)[0]))
+	bodies, headers := read(b, from, 1, catchUpBatch), make([]*chain.Header, blocks)
+	for i := range headers {
+		var err error
+		headers[i], err = from.AtHeight(uint64(i + 1))
+		require.NoError(b, err)
+	}
+	c.add(func() {
+		for i, h := range headers {
+			require.NoError(b, to.Put(chain.Block{Header: h, Body: bodies[i%catchUpBatch].Body}))
+			if h.Height%catchUpBatch == 0 {
+				require.NoError(b, to.SetTip(h.ID))
+			}
 		}
-		require.NoError(b, to.SetTip(batch[len(batch)-1].Header.ID))
 	})
 }
 
-func timeCatchUp(b *testing.B, genesis []byte, blocks int) (result catchUpResult) {
+func timeCatchUp(b *testing.B, c *cost, genesis []byte, blocks int) (peakMiB float64) {
 	dir := b.TempDir()
 	defer os.RemoveAll(dir)
 	job, err := json.Marshal(catchUpJob{genesis, filepath.Join(dir, "blocks"), uint64(blocks)})
 	require.NoError(b, err)
 	child := exec.CommandContext(b.Context(), os.Args[0])
 	child.Env, child.Stderr = append(os.Environ(), catchUpVariable+"="+string(job)), os.Stderr
+	used := cpuTime()
 	out, err := child.Output()
+	var result catchUpResult
 	require.NoError(b, errors.Join(err, json.Unmarshal(out, &result)))
-	return result
+	c.wall, c.cpu = c.wall+result.Time, c.cpu+cpuTime()-used
+	return result.PeakMiB
 }
 
 func init() {
