@@ -1,7 +1,6 @@
 package expander
 
 import (
-	"container/heap"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -47,13 +46,13 @@ func Greedy(g *Graph, budget stake.Share, _ uint64) []int {
 // a victim too, which refunds its stake.
 func (s *region) surround(funds uint64, absorb bool) {
 	g := s.g
-	q := &yieldQueue{place: slices.Repeat([]int32{-1}, g.Len())}
+	q := newYieldQueue(g.Len())
 	open := make([]uint64, g.Len()) // the stake of a party and its peers that is not yet cut off or corrupt
 	eligible := func(p int32) bool {
 		return !s.member[p] && (absorb || s.near[p] == 0) && s.affords(p, open[p], funds)
 	}
 	offer := func(p int32) {
-		if q.place[p] >= 0 || eligible(p) {
+		if q[0][p] > 0 || eligible(p) {
 			q.raise(p, yield(g.weight[p], open[p]))
 		}
 	}
@@ -73,15 +72,26 @@ func (s *region) surround(funds uint64, absorb bool) {
 			s.changed(p, true)
 		}
 	}
-	for _, p := range g.alive() {
-		offer(p)
-	}
-	for misses := 0; q.Len() > 0; {
-		if p := q.pop(); eligible(p) {
-			s.flip(p)
-		} else if misses++; misses > q.Len()/64 { // as funds run out, most of the queue is out of reach
-			q.keep(eligible)
-			misses = 0
+	// As funds run out most of the queue is beyond reach, so after many misses
+	// it is filled afresh.
+	for refill := true; refill; {
+		for _, level := range q {
+			clear(level)
+		}
+		for _, p := range g.alive() {
+			offer(p)
+		}
+		refill = false
+		for misses := 0; !refill; refill = misses > g.Len()/64 {
+			p, ok := q.pop()
+			if !ok {
+				break
+			}
+			if eligible(p) {
+				s.flip(p)
+			} else {
+				misses++
+			}
 		}
 	}
 	s.changed = nil
@@ -102,54 +112,49 @@ func (s *region) affords(p int32, open, funds uint64) bool {
 	return closed-inside <= funds && inside <= s.g.left-closed
 }
 
-// yieldQueue is a heap of parties whose yields only rise.
-type yieldQueue struct {
-	entries []offered
-	place   []int32 // of each party in entries, or -1
-}
+// yieldQueue is a tournament among parties whose yields only rise. Level 0 has
+// each party's yield, or 0 if it is not queued, and each further level the best
+// of a group below. A corruption raises many yields a little, which then seldom
+// reaches past level 1; a heap would reorder for each.
+type yieldQueue [][]float64
 
-type offered struct {
-	yield float64
-	party int32
-}
+const groupSize = 32
 
-func (q *yieldQueue) raise(p int32, yield float64) {
-	if q.place[p] < 0 {
-		q.place[p], q.entries = int32(len(q.entries)), append(q.entries, offered{party: p})
+func newYieldQueue(parties int) yieldQueue {
+	q := yieldQueue{make([]float64, parties)}
+	for size := parties; size > 1; {
+		size = (size + groupSize - 1) / groupSize
+		q = append(q, make([]float64, size))
 	}
-	q.entries[q.place[p]].yield = yield
-	heap.Fix(q, int(q.place[p]))
+	return q
 }
 
-func (q *yieldQueue) pop() int32 {
-	p := q.entries[0].party
-	heap.Pop(q)
-	q.place[p] = -1
-	return p
-}
-
-func (q *yieldQueue) keep(test func(party int32) bool) {
-	q.entries = slices.DeleteFunc(q.entries, func(e offered) bool {
-		q.place[e.party] = -1
-		return !test(e.party)
-	})
-	for i, e := range q.entries {
-		q.place[e.party] = int32(i)
+func (q yieldQueue) raise(p int32, yield float64) {
+	for _, level := range q {
+		if level[p] >= yield {
+			return
+		}
+		level[p], p = yield, p/groupSize
 	}
-	heap.Init(q)
 }
 
-func (q *yieldQueue) Len() int           { return len(q.entries) }
-func (q *yieldQueue) Less(i, j int) bool { return q.entries[i].yield > q.entries[j].yield }
-func (q *yieldQueue) Swap(i, j int) {
-	q.entries[i], q.entries[j] = q.entries[j], q.entries[i]
-	q.place[q.entries[i].party], q.place[q.entries[j].party] = int32(i), int32(j)
+func (q yieldQueue) below(level, i int) []float64 {
+	return q[level-1][i*groupSize : min((i+1)*groupSize, len(q[level-1]))]
 }
 
-// Push and Pop complete heap.Interface. Entries come and go through raise and
-// pop, which do not box them.
-func (q *yieldQueue) Push(any) {}
-func (q *yieldQueue) Pop() any {
-	q.entries = q.entries[:len(q.entries)-1]
-	return nil
+// pop removes the party with the best yield, if there is one.
+func (q yieldQueue) pop() (party int32, ok bool) {
+	best, i := q[len(q)-1][0], 0
+	if best == 0 {
+		return 0, false
+	}
+	for level := len(q) - 1; level > 0; level-- {
+		i = i*groupSize + slices.Index(q.below(level, i), best)
+	}
+	party, q[0][i] = int32(i), 0
+	for level := 1; level < len(q); level++ {
+		i /= groupSize
+		q[level][i] = slices.Max(q.below(level, i))
+	}
+	return party, true
 }

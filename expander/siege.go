@@ -28,14 +28,18 @@ func (g *Graph) siege(budget stake.Share, seed uint64, fallback []int) []int {
 	first := g.newRegion()
 	first.surround(funds, true)
 
-	victims := g.newRegion()
-	for _, p := range newAnnealer(first, funds, seed).run() {
-		victims.flip(p)
+	attacks := [][]int{first.boundary()}
+	if better := newAnnealer(first, funds, seed).run(); better != nil {
+		victims := g.newRegion()
+		for _, p := range better {
+			victims.flip(p)
+		}
+		victims.surround(funds, true)
+		attacks = append(attacks, victims.boundary())
 	}
-	victims.surround(funds, true)
 
 	best, most := fallback, g.Share(g.Eclipsed(fallback))
-	for _, corrupt := range [][]int{first.boundary(), victims.boundary()} {
+	for _, corrupt := range attacks {
 		if eclipsed := g.Share(g.Eclipsed(corrupt)); eclipsed > most {
 			best, most = corrupt, eclipsed
 		}
@@ -124,9 +128,10 @@ func (a *annealer) victims() (parties []int32) {
 	return parties
 }
 
-// run returns the heaviest set of victims that it came across.
-func (a *annealer) run() []int32 {
-	best, most := a.victims(), a.inside
+// run returns the heaviest set of victims that it came across, or nil if that is
+// the one it started from.
+func (a *annealer) run() (best []int32) {
+	count, most := len(a.victims()), a.inside
 	// A small graph has few choices, and is searched through sooner.
 	budget := min(siegeWork, 2000*(len(a.nearby)+len(a.targets)))
 	for a.work < budget {
@@ -138,8 +143,9 @@ func (a *annealer) run() []int32 {
 		a.rebuild()
 		if a.inside > most {
 			best, most = a.victims(), a.inside
+			count = len(best)
 		}
-		heat := siegeHeat * float64(most) / math.Sqrt(float64(len(best)+1)) * (1 - float64(a.work)/float64(budget))
+		heat := siegeHeat * float64(most) / math.Sqrt(float64(count+1)) * (1 - float64(a.work)/float64(budget))
 		if float64(a.inside) < float64(before)-heat*a.random.ExpFloat64() {
 			for _, i := range slices.Clone(a.flipped) {
 				a.toggle(i)
