@@ -134,7 +134,7 @@ func (w *World) networkConfig(mode network.Mode) network.Config {
 	cfg := w.cfg
 	n := network.Config{
 		Mode: mode, Clock: w.clock, Index: w.consensus.Index, Keys: w.keys, Genesis: w.consensus.Genesis, Blocks: w.observer.Blocks(),
-		Overlay: cfg.Overlay, NetDelay: cfg.netDelay(), Hops: cfg.Hops, Handover: cfg.Handover,
+		Overlay: cfg.Overlay, NetDelay: cfg.netDelay(), Hops: cfg.Hops, Handover: cfg.Handover, Corruptible: !cfg.Corrupt.IsZero(),
 		Link: bilateral.IdealConfig{InitDelay: cfg.linkInit(), SyncDelay: cfg.LinkDelay, Prefer: w.prefer},
 		Fsync: fsync.IdealConfig{
 			InitDelay: cfg.initDelay(), SyncDelay: cfg.DeltaSync, EclipseDelay: cfg.DeltaSync, Lookback: max(cfg.Overlay.Refresh, cfg.DeltaSync),

@@ -123,6 +123,9 @@ func replay(ctx context.Context, cfg Config, transcript [][]answer) (*Violation,
 	}
 	for _, want := range transcript {
 		w.fetch()
+		if w.err != nil {
+			return nil, w.err
+		}
 		if w.compare(want); w.violation != nil {
 			break
 		}
@@ -171,6 +174,12 @@ func within(some, all []chain.Chain) bool {
 }
 
 func (w *World) onAdded(party int, c chain.Chain, holder int) {
+	// The party has told its network layer not to fetch so deep a fork.
+	if depth := w.observer.Rollback(party, c); depth > uint64(w.cfg.FinalDepth) && w.violation == nil {
+		w.fail(fmt.Errorf("%w: seed %d, round %d: party %q would not take chain %s, which an honest party had set: it forks %d blocks back, and k is %d",
+			ErrNotImproving, w.cfg.Seed, w.round, w.directory[party].ID, c, depth, w.cfg.FinalDepth))
+		return
+	}
 	w.report(w.newViolation(party, LateChain, "it held chain %s, and only Fsync gave it %s, which party %q held in round %d",
 		w.Chain(party), c, w.directory[holder].ID, w.round-w.cfg.DeltaSync))
 }

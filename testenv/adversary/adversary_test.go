@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/stakemesh/stakemesh/bilateral"
 	"github.com/stakemesh/stakemesh/chain"
 	"github.com/stakemesh/stakemesh/clock"
 	"github.com/stakemesh/stakemesh/fsync"
@@ -137,9 +138,12 @@ func TestPrivateChainBreaksThePrefixWithSixtyPercentAndNotWithTwenty(t *testing.
 func TestPraosThatRefusesADeepForkIsNotImproving(t *testing.T) {
 	cfg := attacked(20, adversary.PrivateChain())
 	cfg.Corrupt, cfg.FinalDepth, cfg.EclipseBudget = stake.Fraction(3, 5), 5, stake.Fraction(1, 2)
-	verdict, err := testenv.Conform(t.Context(), cfg, 300)
-	assert.ErrorIs(t, err, testenv.ErrNotImproving)
-	assert.Nil(t, verdict.Violation)
+	// Over the ideal bilateral it fetches the fork. The real one does not even offer it.
+	for _, cfg.Bilateral = range []func(testenv.Parts) (bilateral.Endpoint, error){nil, testenv.ChainSync} {
+		verdict, err := testenv.Conform(t.Context(), cfg, 300)
+		assert.ErrorIs(t, err, testenv.ErrNotImproving)
+		assert.Nil(t, verdict.Violation)
+	}
 }
 
 func TestAtALowDegreeEclipseBreaksABudgetThatSilentMeets(t *testing.T) {

@@ -41,7 +41,7 @@ func (n *Network) newHybrids() *hybrids {
 }
 
 func (h *hybrids) open(party int, start clock.Slot) error {
-	honest, err := h.endpoint(party, nil)
+	side, err := h.endpoint(party, nil)
 	if err != nil {
 		return err
 	}
@@ -49,8 +49,11 @@ func (h *hybrids) open(party int, start clock.Slot) error {
 	if err != nil {
 		return err
 	}
-	h.puppets[party] = puppet.Wrap(honest, h.cfg.Link.Prefer)
-	h.protocols[party], err = h.cfg.Protocol(party, start, net, h.puppets[party])
+	if h.cfg.Corruptible {
+		h.puppets[party] = puppet.Wrap(side, h.cfg.Link.Prefer)
+		side = h.puppets[party]
+	}
+	h.protocols[party], err = h.cfg.Protocol(party, start, net, side)
 	return err
 }
 

@@ -31,18 +31,19 @@ const (
 
 // Config describes a network. Parties are named by their positions in Index.
 type Config struct {
-	Mode     Mode
-	Clock    *clock.Virtual
-	Index    *stake.Index
-	Keys     []fvrf.SecretKey
-	Genesis  chain.Block
-	Blocks   *chain.Memory // every block that the adversary knows
-	Overlay  overlay.Params
-	Fsync    fsync.IdealConfig     // without an adversary
-	Link     bilateral.IdealConfig // likewise
-	NetDelay time.Duration         // δ_net
-	Hops     int                   // ℓ; with 0, nobody is eclipsed
-	Handover bool                  // each epoch has an Fsync of its own
+	Mode        Mode
+	Clock       *clock.Virtual
+	Index       *stake.Index
+	Keys        []fvrf.SecretKey
+	Genesis     chain.Block
+	Blocks      *chain.Memory // every block that the adversary knows
+	Overlay     overlay.Params
+	Fsync       fsync.IdealConfig     // without an adversary
+	Link        bilateral.IdealConfig // likewise
+	NetDelay    time.Duration         // δ_net
+	Hops        int                   // ℓ; with 0, nobody is eclipsed
+	Corruptible bool                  // the adversary has a budget; without one, links need no puppets
+	Handover    bool                  // each epoch has an Fsync of its own
 
 	// Bilateral returns a party's real endpoint on its own store or, if face is
 	// set, on that one. If it is nil, Fbilateral is ideal.

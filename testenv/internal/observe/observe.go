@@ -106,12 +106,18 @@ func (o *Observer) Set(party int, c chain.Chain, store chain.Store) error {
 	}
 	tip.endorsed = true
 	p := &o.parties[party]
-	o.maxRollback = max(o.maxRollback, p.tip.header.Height-fork(p.tip, tip).header.Height)
+	o.maxRollback = max(o.maxRollback, o.Rollback(party, c))
 	p.tip, p.history = tip, append(p.history, change{o.round, c})
 	if o.cfg.Prefer.Better(c, o.best) {
 		o.best, o.inSync = c, false
 	}
 	return nil
+}
+
+// Rollback returns how many blocks a party would give up for an endorsed chain.
+func (o *Observer) Rollback(party int, c chain.Chain) uint64 {
+	own := o.parties[party].tip
+	return own.header.Height - fork(own, o.tree.nodes[c.ID()]).header.Height
 }
 
 // learn adds the blocks of a chain that are new.

@@ -55,7 +55,7 @@ func (e *Endpoint) Seize(newFace func() (Face, error), fail func(error)) {
 	e.newFace, e.fail, e.faces = newFace, fail, map[stake.RelayKey]*face{}
 	for _, in := range e.links {
 		in.inner.Close()
-		in.inner, in.stale = nil, true
+		in.inner, in.honest, in.stale = nil, false, true
 	}
 }
 
@@ -115,7 +115,7 @@ func (e *Endpoint) Open(link overlay.Link, wake func()) bilateral.Instance {
 	}
 	e.links = append(e.links, in)
 	if e.newFace == nil {
-		in.inner = e.honest.Open(link, wake)
+		in.inner, in.honest = e.honest.Open(link, wake), true
 	} else if f := e.faces[link.Peer()]; f != nil {
 		in.speak(f)
 	}
@@ -127,6 +127,7 @@ type instance struct {
 	position int // in owner.links
 	link     overlay.Link
 	inner    bilateral.Instance // nil while the link is silent
+	honest   bool               // inner is the honest endpoint's
 	backlog  []message
 	stale    bool // the peer's side is past the point at which a new session could join
 }
@@ -161,7 +162,7 @@ func (in *instance) Receive(kind fnet.Kind, payload []byte) {
 }
 
 func (in *instance) Fetch() chain.Chain {
-	if in.owner.newFace != nil {
+	if !in.honest {
 		return chain.Chain{}
 	}
 	return in.inner.Fetch()
