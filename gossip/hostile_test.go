@@ -60,6 +60,19 @@ func TestNeighboursThatWithholdAMessageDelayItOnlyLogarithmically(t *testing.T) 
 	require.Len(t, n.delivered, 1)
 }
 
+func TestNeighbourThatLooksFarAwayGetsNoLongDeadline(t *testing.T) {
+	w := newWorld(t)
+	n, honest, msg := w.node(Config{}), w.node(Config{}), []byte("censored")
+	puppet := w.puppet(n)
+	puppet.other.ackDelay = 30 * time.Second
+	puppet.offer(msg)
+	w.RunFor(time.Second)
+	require.NoError(t, honest.Publish(msg))
+	w.link(honest, n)
+	w.RunFor(6 * time.Second)
+	require.Len(t, n.delivered, 1)
+}
+
 func TestLateNeighbourIsNotBannedButAskedNoMore(t *testing.T) {
 	w := newWorld(t)
 	n := w.node(Config{})

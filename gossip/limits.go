@@ -33,6 +33,8 @@ const (
 	// before other neighbours are asked too.
 	patience     = 2 * time.Second
 	patienceRTTs = 4
+	// maxRTT is the longest round trip that is believed, as a peer can inflate it.
+	maxRTT = time.Second
 
 	// tick is the step in which the rate is paid out. A busy node so sends its
 	// offers in batches, and an idle one at once.

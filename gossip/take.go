@@ -118,7 +118,7 @@ func (s *session) await(asked []*claim) {
 		return
 	}
 	s.awaited = append(s.awaited, asked...)
-	s.gossip.clock.After(patience+patienceRTTs*s.link.RTT(), func() {
+	s.gossip.clock.After(patience+patienceRTTs*min(s.link.RTT(), maxRTT), func() {
 		for _, c := range asked {
 			if c.want != nil {
 				s.gossip.miss(c)

@@ -57,15 +57,16 @@ func numbered(i, size int) []byte {
 // An end is one end of a link. Without a session, a test speaks for it.
 type end struct {
 	overlay.Link
-	world   world
-	node    *node
-	session overlay.Session
-	other   *end
-	got     map[fnet.Kind][][]byte
-	clogged bool // what it sends stays queued
-	queued  int
-	banned  error
-	closed  bool
+	world    world
+	node     *node
+	session  overlay.Session
+	other    *end
+	got      map[fnet.Kind][][]byte
+	clogged  bool // what it sends stays queued
+	queued   int
+	ackDelay time.Duration // added to the round trip that this end measures
+	banned   error
+	closed   bool
 }
 
 func (w world) link(a, b *node) (*end, *end) {
@@ -117,7 +118,7 @@ func (e *end) offer(msgs ...[]byte) {
 
 func (e *end) Queued(fnet.Lane) int              { return e.queued }
 func (e *end) AfterDrain(fnet.Lane, int, func()) {}
-func (e *end) RTT() time.Duration                { return 2 * oneWay }
+func (e *end) RTT() time.Duration                { return 2*oneWay + e.ackDelay }
 
 func (e *end) Ban(reason error) {
 	e.banned = reason
