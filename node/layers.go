@@ -2,6 +2,7 @@ package node
 
 import (
 	"errors"
+	"fmt"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -28,6 +29,12 @@ type layers struct {
 // assemble builds πsync on the endpoint, and starts the consensus code on it.
 func (h *Host) assemble() (err error) {
 	cfg, rules := h.cfg, h.consensus.Rules()
+	if rules == nil {
+		return fmt.Errorf("%w: the Consensus has no Rules", ErrConfig)
+	}
+	if err := checkEncoding(rules, cfg.Network.Genesis.Header); err != nil {
+		return fmt.Errorf("%w: the genesis header: %w", ErrConfig, err)
+	}
 	random := rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64()))
 	h.chains, err = chainsync.New(chainsync.Config{
 		Clock: h.loop, Rules: rules, Store: cfg.Store, Depth: cfg.Network.FinalDepth, Rand: random,
@@ -52,6 +59,9 @@ func (h *Host) assemble() (err error) {
 	}
 	if cfg.Protocols != nil {
 		protocols = append(protocols, cfg.Protocols(h.loop)...)
+	}
+	if slices.Contains(protocols, nil) {
+		return fmt.Errorf("%w: one of Protocols is nil", ErrConfig)
 	}
 	protocol, err := fsync.NewProtocol(fsync.ProtocolConfig{
 		Bilateral: h.chains,

@@ -189,7 +189,23 @@ func (n *Node) Publish(ctx context.Context, b chain.Block) error {
 	case b.Header.BodyRoot != chain.ID{} && (len(b.Body) != b.Header.BodySize || chain.BodyRoot(b.Body) != b.Header.BodyRoot):
 		return errors.New("the body is not the one that the header commits to, and neighbours would ban its sender")
 	}
+	if err := checkEncoding(n.rules, b.Header); err != nil {
+		return fmt.Errorf("the block's header: %w", err)
+	}
 	return n.set(ctx, chain.EndingIn(b.Header), []chain.Block{b})
+}
+
+// checkEncoding makes sure that neighbours, who are sent only h.Raw, read h from it.
+func checkEncoding(rules chain.Rules, h *chain.Header) error {
+	read, err := rules.ReadHeader(h.Raw)
+	if err != nil {
+		return fmt.Errorf("the Rules cannot read its Raw, and neighbours would ban its sender: %w", err)
+	}
+	if read.ID != h.ID || read.Parent != h.Parent || read.Height != h.Height || read.Slot != h.Slot ||
+		read.Issuer != h.Issuer || read.BodyRoot != h.BodyRoot || read.BodySize != h.BodySize {
+		return errors.New("the Rules read other fields from its Raw: make it with ReadHeader")
+	}
+	return nil
 }
 
 func (n *Node) set(ctx context.Context, c chain.Chain, blocks []chain.Block) error {

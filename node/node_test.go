@@ -84,6 +84,9 @@ func TestBadBlockIsRefusedAndTheNodeGoesOn(t *testing.T) {
 		require.ErrorContains(w, n.Publish(w.Context(), chain.Block{}), "no Raw")
 		require.ErrorContains(w, n.Publish(w.Context(), chain.Block{Header: first.Header, Body: make([]byte, chain.MaxBodySize+1)}), "limits")
 		require.ErrorContains(w, n.Publish(w.Context(), chain.Block{Header: first.Header, Body: []byte("other")}), "not the one")
+		misnamed := *first.Header
+		misnamed.ID[0]++
+		require.ErrorContains(w, n.Publish(w.Context(), chain.Block{Header: &misnamed}), "other fields")
 		require.ErrorIs(w, n.SetChain(w.Context(), chain.EndingIn(first.Header)), chain.ErrNotFound)
 		require.ErrorIs(w, n.Publish(w.Context(), orphan), chain.ErrDetached)
 		_, err := n.Branch(chain.EndingIn(orphan.Header))
@@ -118,6 +121,11 @@ func TestBadConfigurationIsRefusedByName(t *testing.T) {
 		"no Rules":            func(c *node.Config) { c.Rules = nil },
 		"no Start":            func(c *node.Config) { c.Network.Start = time.Time{} },
 		"no Genesis":          func(c *node.Config) { c.Network.Genesis = chain.Block{} },
+		"cannot read its Raw": func(c *node.Config) { c.Network.Genesis.Header = &chain.Header{ID: chain.ID{1}} },
+		"other fields":        func(c *node.Config) { c.Network.Genesis.Header.ID = chain.ID{1} },
+		"Protocols is nil": func(c *node.Config) {
+			c.Protocols = func(clock.Clock) []overlay.Protocol { return []overlay.Protocol{nil} }
+		},
 		"no Index":            func(c *node.Config) { c.Network.Index = nil },
 		"cannot be negative":  func(c *node.Config) { c.Network.SlotLength = -1 },
 		"degree is -1":        func(c *node.Config) { c.Network.Overlay.Degree = -1 },
