@@ -87,6 +87,24 @@ func TestTenThousandChainsOverAFewSlotsCostAHandfulOfBodies(t *testing.T) {
 	}
 }
 
+func TestFollowersUnderNewKeysShareOneBudgetOfBodies(t *testing.T) {
+	w := newWorld(t, 1)
+	n, honest := w.node(), w.node()
+	w.join(honest, n)
+	for range 25 {
+		l := w.puppet(n)
+		l.other.kind = overlay.Follower
+		l.claim(w.mint(genesis.Header, recipe{size: tiny, issuer: 7, flaw: badLedger}))
+		w.RunFor(2 * oneWay)
+		l.Close(errors.New("to come back under another key"))
+	}
+	require.EqualValues(t, 1+maxDebt, n.Stats().BodiesFetched)
+
+	tip := honest.grow(1, recipe{size: tiny, issuer: 7})
+	w.RunFor(2 * oneWay)
+	w.requireAllHave(tip, n)
+}
+
 func TestChainThatRepeatsASlotCostsAHandfulOfBodies(t *testing.T) {
 	w := newWorld(t, 1)
 	n := w.node()

@@ -3,6 +3,7 @@ package chainsync
 import (
 	"github.com/stakemesh/stakemesh/chain"
 	"github.com/stakemesh/stakemesh/clock"
+	"github.com/stakemesh/stakemesh/overlay"
 )
 
 // A leader can sign any number of blocks for its slot. The first version that
@@ -30,10 +31,19 @@ type account struct {
 	since clock.Time // when the debt last shrank with time
 }
 
+// payer returns the account that the link is charged to. Followers share one, as a
+// new key costs them nothing.
+func (p *peer) payer() *account {
+	if p.link.Kind() == overlay.Follower {
+		return &p.e.followers
+	}
+	return p.account
+}
+
 // solvent reports whether the link may be charged, and otherwise has the node
 // look again when it may.
 func (p *peer) solvent() bool {
-	a, now := p.account, p.e.time.now()
+	a, now := p.payer(), p.e.time.now()
 	period := clock.Time(debtSlots * p.e.cfg.Clock.SlotLength())
 	forgiven := (now - a.since) / period
 	a.debt, a.since = int(max(clock.Time(a.debt)-forgiven, 0)), a.since+forgiven*period
@@ -65,8 +75,8 @@ func (p *peer) pay(b *block) bool {
 		} else if !p.overdraft || b.Slot <= b.parent.Slot {
 			return false
 		}
-		p.account.debt = min(p.account.debt+1, 2*maxDebt)
-		b.debtor = p.account
+		b.debtor = p.payer()
+		b.debtor.debt = min(b.debtor.debt+1, 2*maxDebt)
 	}
 	b.body = wanted
 	return true

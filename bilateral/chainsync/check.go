@@ -13,9 +13,7 @@ import (
 // preferred chain. It returns the reason to ban a peer that has sent a bad one.
 func (p *peer) checkHeaders() error {
 	e := p.e
-	for p.checked < len(p.path) && p.path[p.checked].header == checked {
-		p.checked++
-	}
+	p.countChecked()
 	var batch []*block
 	for _, b := range p.relaying.announced {
 		if b.header == invalid && errors.Is(b.fault, ErrBadHeader) {
@@ -37,6 +35,12 @@ func (p *peer) checkHeaders() error {
 		p.check(batch)
 	}
 	return nil
+}
+
+func (p *peer) countChecked() {
+	for p.checked < len(p.path) && p.path[p.checked].header == checked {
+		p.checked++
+	}
 }
 
 // appendDue passes over headers that other links are checking, so that several

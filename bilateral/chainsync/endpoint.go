@@ -32,9 +32,11 @@ type Endpoint struct {
 	versions  recent[opportunity, version]
 	condemned recent[chain.ID, error]
 	accounts  recent[stake.RelayKey, *account]
+	followers account
 
 	tips      tipCache
 	intake    intake
+	reads     reads
 	pace      pace
 	transfers []*transfer
 	patience  float64 // what the deadlines of stripes are multiplied by
@@ -148,6 +150,7 @@ func (e *Endpoint) advance() {
 	busy := few[:0]
 	for _, p := range e.peers {
 		if !p.idle() {
+			p.countChecked()
 			busy = append(busy, p)
 		}
 	}

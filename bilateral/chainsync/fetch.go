@@ -8,6 +8,7 @@ import (
 	"github.com/stakemesh/stakemesh/chain"
 	"github.com/stakemesh/stakemesh/clock"
 	"github.com/stakemesh/stakemesh/internal/wire"
+	"github.com/stakemesh/stakemesh/overlay"
 )
 
 const (
@@ -26,8 +27,8 @@ type requests struct {
 	queue      []request
 	bytes      int
 	window     int    // how many may be outstanding
-	partial    []byte // of the first
-	total      int    // the size that its first part announced
+	partial    []byte // of the first, while its block is wanted
+	got, total int    // its bytes so far, and the size that its first part announced
 	lastAnswer clock.Time
 	pauseUntil clock.Time // after it lacked a body
 	deadline   alarm
@@ -38,6 +39,7 @@ type request struct {
 	size       int    // a guess, if the header does not say
 	asked, due clock.Time
 	late       bool
+	second     bool // another link was late with it
 }
 
 // pace is the recent speed of one link, averaged over the bodies of all links, so
@@ -71,7 +73,7 @@ func (p *peer) fetchBodies() {
 	first := sort.Search(p.checked, func(i int) bool { return e.preferred(p.path[i].Header) })
 	var ids []chain.ID
 	for _, b := range p.path[min(p.arrived, first+bodyLookahead):min(p.checked, first+bodyLookahead)] {
-		if b.body >= storing || b.transfer != nil && b.transfer.underWay() {
+		if b.body >= storing || p.waitsForStripes(b, now) {
 			continue
 		}
 		if len(b.riders) == 0 && !p.mayRequest() || b.body == unwanted && !p.pay(b) {
@@ -90,6 +92,24 @@ func (p *peer) fetchBodies() {
 	if len(ids) > 0 {
 		p.link.Send(kindGetBodies, wire.Encode(getBodiesMsg{Blocks: ids}))
 	}
+}
+
+// waitsForStripes reports whether b, which the neighbour has adopted, is left to its
+// transfer. One who offers no stripes is asked for the whole body before long, or
+// slow offers by others would keep it out.
+func (p *peer) waitsForStripes(b *block, now clock.Time) bool {
+	t := b.transfer
+	if t == nil || !t.underWay() {
+		return false
+	}
+	if c := p.contact(b); c != nil && t.missing&^c.offered == 0 {
+		return true
+	}
+	until := t.began.Add(t.stretched(2 * maxWait))
+	if now < until {
+		p.e.retry.set(until)
+	}
+	return now < until
 }
 
 // heldForBodies reports whether the link's chain would be preferred, but has a
@@ -122,7 +142,7 @@ func (p *peer) request(b *block, now clock.Time) {
 	}
 	r.bytes += size
 	due := now.Add(2*p.rtt() + requestSlack + 4*p.e.pace.of(r.bytes))
-	r.queue = append(r.queue, request{block: p.e.tree.pin(b), size: size, asked: now, due: due})
+	r.queue = append(r.queue, request{block: p.e.tree.pin(b), size: size, asked: now, due: due, second: len(b.askedOf) > 0})
 	r.deadline.set(due)
 	b.askedOf = append(b.askedOf, p)
 	b.timely++
@@ -155,7 +175,7 @@ func (p *peer) answered() {
 	r := &p.requests
 	q := r.queue[0]
 	r.queue[0], r.queue = request{}, r.queue[1:]
-	r.bytes, r.partial = r.bytes-q.size, nil
+	r.bytes, r.partial, r.got = r.bytes-q.size, nil, 0
 	if !q.late {
 		q.block.timely--
 	}
@@ -183,39 +203,54 @@ func (p *peer) onBodyPart(payload []byte) error {
 	if !p.owes(f.block) {
 		return violation("a body that was not next: block %s", f.block)
 	}
-	if r.partial == nil {
+	if r.got == 0 {
 		r.total = f.number
 	}
 	b := r.queue[0].block
-	if f.number != r.total || rooted(b.Header) && r.total != b.BodySize || len(f.data) != min(r.total-len(r.partial), maxPart) {
+	if f.number != r.total || rooted(b.Header) && r.total != b.BodySize || len(f.data) != min(r.total-r.got, maxPart) {
 		return violation("a part of the wrong size for block %s", f.block)
 	}
-	body := f.data
-	if r.total > maxPart {
-		if r.partial == nil {
-			r.partial = make([]byte, 0, r.total)
-		}
-		if r.partial = append(r.partial, f.data...); len(r.partial) < r.total {
-			return nil
-		}
-		body = r.partial
+	switch {
+	case b.body == stored:
+	case r.total <= maxPart:
+		r.partial = f.data
+	case r.got == 0:
+		r.partial = append(make([]byte, 0, r.total), f.data...)
+	default:
+		r.partial = append(r.partial, f.data...)
 	}
-	p.onBody(body)
+	if r.got += len(f.data); r.got == r.total {
+		p.onBody()
+	}
 	return nil
 }
 
-func (p *peer) onBody(body []byte) {
+// markStored notes that b is in the store, and lets go of its unchecked bodies.
+func (b *block) markStored() {
+	b.body, b.riders = stored, nil
+	for _, p := range b.askedOf {
+		if p.owes(b.ID) {
+			p.requests.partial = nil
+		}
+	}
+}
+
+func (p *peer) onBody() {
 	e, r := p.e, &p.requests
 	q, now := r.queue[0], e.time.now()
-	e.pace.observe(len(body), now.Sub(max(q.asked.Add(p.rtt()), r.lastAnswer)))
+	took := now.Sub(max(q.asked.Add(p.rtt()), r.lastAnswer))
+	if !p.showsSlowness(q) {
+		took = min(took, e.pace.of(r.total))
+	}
+	e.pace.observe(r.total, took)
 	r.lastAnswer = now
 	if !q.late {
 		r.window = min(r.window+1, maxRequests)
 	}
 	if q.block.body == wanted && e.intake.bytes < 3*maxBacklog {
-		e.deliver(q.block, &delivery{body: body, from: p})
+		e.deliver(q.block, &delivery{body: r.partial, from: p})
 	} else {
-		e.stats.BytesDuplicate += uint64(len(body))
+		e.stats.BytesDuplicate += uint64(r.total)
 	}
 	p.answered()
 	if len(r.queue) <= p.window()/2 && r.bytes <= maxRequestBytes/2 {
@@ -223,8 +258,18 @@ func (p *peer) onBody(body []byte) {
 	}
 }
 
+// showsSlowness reports whether a slow answer may lengthen the deadlines. A peer can
+// be slow on purpose, so it must be the only source, or a second that the node picked.
+func (p *peer) showsSlowness(q request) bool {
+	if kind := p.link.Kind(); q.second && kind != overlay.Inbound && kind != overlay.Follower {
+		return true
+	}
+	rival := func(o *peer) bool { return o != p && o.index(q.block) >= 0 }
+	return q.block.body == wanted && !slices.ContainsFunc(p.e.peers, rival)
+}
+
 func (p *peer) onNoBody(m noBodyMsg) error {
-	if !p.owes(m.Block) || p.requests.partial != nil {
+	if !p.owes(m.Block) || p.requests.got > 0 {
 		return violation("a refusal of a body that was not next: block %s", m.Block)
 	}
 	p.requests.queue[0].block.lates++

@@ -115,7 +115,8 @@ func (e *Endpoint) judgeBody(d *delivery, put bool) {
 	case d.wrong != nil || !put:
 		b.body = wanted
 	default:
-		b.body, b.fetched, b.riders = stored, true, nil
+		b.markStored()
+		b.fetched = true
 		if len(d.body) <= maxTinyBody {
 			b.tiny, b.cameOver = &d.body, d.from.rtt()
 		}

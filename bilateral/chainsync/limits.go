@@ -71,12 +71,18 @@ const (
 	// jobs to keep a few cores busy, each long enough to be worth a write.
 	maxStoreJobs = 4
 	batchBytes   = 1 << 20
+	// maxReads is how many reads of the store run at once for neighbours. A read
+	// outlives its link, so peers that ask and leave would otherwise pile them up.
+	maxReads = 8
 	// maxDebt is how many unadopted second versions of a block a link may cause to
 	// be fetched, and debtSlots the time in which one is forgiven.
 	maxDebt   = 4
 	debtSlots = 30
 	// maxEarlyDepth is how far from the node's chain a block is still relayed early.
 	maxEarlyDepth = 4
+	// maxRTT is more than any round trip on Earth, and the longest that is believed
+	// of one link among faster ones.
+	maxRTT = time.Second
 	// retryPause is the wait after the store has failed or a peer had nothing to give.
 	retryPause = time.Second
 )

@@ -138,7 +138,8 @@ func (e *Endpoint) adopt(tip *block, pieces [][]byte) {
 	e.generation++
 	joined := e.tree.adopt(tip, e.cfg.Depth)
 	for _, b := range joined {
-		b.header, b.body, b.adoptedIn, b.riders = checked, stored, e.generation, nil
+		b.header, b.adoptedIn = checked, e.generation
+		b.markStored()
 		e.spend(b)
 		b.refund()
 		if b.transfer != nil && b.transfer.missing != 0 {

@@ -112,6 +112,7 @@ func (p *peer) leave() {
 	p.yield.stop()
 	p.dropRequests()
 	p.dropContacts()
+	p.dropReads()
 	p.setHead(nil)
 	p.following, p.serving, p.relaying = following{}, serving{}, relaying{}
 	if p.account.debt > 0 {
@@ -124,11 +125,12 @@ func (p *peer) idle() bool {
 	return p.gone || len(p.path) == 0 && !p.claim.open && len(p.relaying.announced) == 0
 }
 
+// freshness is the slot of the link's last checked header. Anyone can make up a later one.
 func (p *peer) freshness() clock.Slot {
-	if p.head == nil {
+	if p.checked == 0 {
 		return math.MinInt64
 	}
-	return p.head.Slot
+	return p.path[p.checked-1].Slot
 }
 
 // advance does whatever has become possible on the link. Every event ends in it,
@@ -182,7 +184,15 @@ func (p *peer) better(a, b *chain.Header) bool {
 }
 
 // rtt is the link's round-trip time for deadlines. A peer can inflate what is
-// measured, so it is capped above any honest value.
+// measured, so more than maxRTT is believed only as far as every link is slow.
 func (p *peer) rtt() time.Duration {
-	return min(p.link.RTT(), max(time.Second, 4*p.e.cfg.Clock.SlotLength()))
+	rtt := p.link.RTT()
+	if rtt <= maxRTT {
+		return rtt
+	}
+	rtt = min(rtt, 4*p.e.cfg.Clock.SlotLength())
+	for _, other := range p.e.peers {
+		rtt = min(rtt, 4*other.link.RTT())
+	}
+	return max(rtt, maxRTT)
 }

@@ -27,6 +27,39 @@ type answer struct {
 	sent  int
 }
 
+// reads is the queue of reads of the store for neighbours.
+type reads struct {
+	waiting []read
+	running int
+}
+
+type read struct {
+	peer       *peer
+	work, done func()
+}
+
+// read offloads work in its turn, unless the link has ended by then.
+func (p *peer) read(work, done func()) {
+	p.e.reads.waiting = append(p.e.reads.waiting, read{p, work, done})
+	p.e.startReading()
+}
+
+func (p *peer) dropReads() {
+	p.e.reads.waiting = slices.DeleteFunc(p.e.reads.waiting, func(r read) bool { return r.peer == p })
+}
+
+func (e *Endpoint) startReading() {
+	for q := &e.reads; q.running < maxReads && len(q.waiting) > 0; q.running++ {
+		next := q.waiting[0]
+		q.waiting = slices.Delete(q.waiting, 0, 1)
+		e.offload(next.work, func() {
+			q.running--
+			next.done()
+			e.startReading()
+		})
+	}
+}
+
 func (p *peer) onGetHeaders(m getHeadersMsg) error {
 	if p.serving.readingHeaders || len(m.Probes) > maxProbes {
 		return violation("too many requests for headers, or too many probes")
@@ -38,7 +71,7 @@ func (p *peer) onGetHeaders(m getHeadersMsg) error {
 		payload []byte
 		err     error
 	)
-	p.e.offload(func() { kind, payload, err = answerProbes(store, m.Probes, top) }, func() {
+	p.read(func() { kind, payload, err = answerProbes(store, m.Probes, top) }, func() {
 		if err != nil {
 			p.e.storeFailed(fmt.Errorf("reading headers for a peer: %w", err))
 			kind, payload = kindHeaders, wire.Encode(headersMsg{})
@@ -142,7 +175,7 @@ func (p *peer) readBodies() {
 		answers []answer
 		failure error
 	)
-	p.e.offload(func() {
+	p.read(func() {
 		for size := 0; size < batchBytes && len(answers) < len(ids); {
 			a := answer{block: ids[len(answers)]}
 			if body, err := store.Body(a.block); err == nil {

@@ -56,13 +56,17 @@ type node struct {
 type offClock struct {
 	*clock.Virtual
 	offset, work time.Duration
+	jobs         int // under way
 }
 
 func (c *offClock) Now() clock.Time { return c.Virtual.Now().Add(c.offset) }
 
 func (c *offClock) At(t clock.Time, f func()) clock.Timer { return c.Virtual.At(t.Add(-c.offset), f) }
 
-func (c *offClock) Offload(work, done func()) { c.After(c.work, func() { work(); done() }) }
+func (c *offClock) Offload(work, done func()) {
+	c.jobs++
+	c.After(c.work, func() { work(); c.jobs--; done() })
+}
 
 type flakyStore struct {
 	*chain.Memory
@@ -165,6 +169,7 @@ type link struct {
 	instance bilateral.Instance
 	kind     overlay.LinkKind
 	delay    time.Duration
+	ackDelay time.Duration         // added to the round trip that this end measures
 	rate     int                   // bytes a second in the bulk lane; 0 is no limit
 	stuck    bool                  // the other end does not read the bulk lane
 	tamper   func(m *message) bool // may change a message, or drop it by returning false
@@ -244,7 +249,7 @@ func (l *link) inject(kind fnet.Kind, payload []byte) {
 
 func (l *link) Queued(fnet.Lane) int                        { return l.queued }
 func (l *link) AfterDrain(_ fnet.Lane, limit int, f func()) { l.limit, l.drained = limit, f }
-func (l *link) RTT() time.Duration                          { return l.delay + l.other.delay }
+func (l *link) RTT() time.Duration                          { return l.delay + l.other.delay + l.ackDelay }
 func (l *link) Self() stake.RelayKey                        { return l.node.key }
 func (l *link) Peer() stake.RelayKey                        { return l.other.node.key }
 func (l *link) Kind() overlay.LinkKind                      { return l.kind }
