@@ -102,6 +102,25 @@ func TestFault07FollowersThatAreSlowInTurnStretchNoDeadline(t *testing.T) {
 	}
 }
 
+func TestFault07FollowersThatAreSlowWithStripesStretchNoDeadline(t *testing.T) {
+	w := newWorld(t, 1)
+	n := w.node()
+	links := []*link{w.puppet(n), w.puppet(n)}
+	for range 5 {
+		block := w.mint(n.tip, recipe{size: full})
+		ready := slices.Repeat([]uint16{heldNow}, layoutOf(block.Header).stripes)
+		for _, l := range links {
+			l.other.kind, l.tamper = overlay.Follower, dropping(kindDecline)
+			l.inject(kindAnnounce, wire.Encode(announceMsg{Header: block.Header.Raw, Terms: terms{Ready: ready}}))
+		}
+		w.RunFor(10 * time.Second)
+		links[0].push(block)
+		n.delayOf(block)
+	}
+	require.Positive(t, n.Stats().LateRequests)
+	require.InDelta(t, 1, n.patience, 0)
+}
+
 func TestUncheckedHeaderPutsNoLinkAheadOfOthers(t *testing.T) {
 	w := newWorld(t, 1)
 	n, honest := w.node(), w.node()

@@ -8,7 +8,6 @@ import (
 	"github.com/stakemesh/stakemesh/chain"
 	"github.com/stakemesh/stakemesh/clock"
 	"github.com/stakemesh/stakemesh/internal/wire"
-	"github.com/stakemesh/stakemesh/overlay"
 )
 
 const (
@@ -261,7 +260,7 @@ func (p *peer) onBody() {
 // showsSlowness reports whether a slow answer may lengthen the deadlines. A peer can
 // be slow on purpose, so it must be the only source, or a second that the node picked.
 func (p *peer) showsSlowness(q request) bool {
-	if kind := p.link.Kind(); q.second && kind != overlay.Inbound && kind != overlay.Follower {
+	if q.second && p.picked() {
 		return true
 	}
 	rival := func(o *peer) bool { return o != p && o.index(q.block) >= 0 }

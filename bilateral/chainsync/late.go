@@ -103,11 +103,11 @@ func (t *transfer) seekHolders() {
 	t.sought |= t.missing
 }
 
-// learnStripe notes who completed a stripe, and whether a second source was as
-// slow as the first. Only that shows a slow network and not a slow peer.
+// learnStripe notes who completed a stripe, and whether a second source that the
+// node picked was as slow as the first. Only that shows a slow network and not a slow peer.
 func (t *transfer) learnStripe(s int, from *peer) {
 	from.relaying.penalty -= from.relaying.penalty / 4
-	if st := &t.stripe[s]; st.hedged && t.e.time.now() > st.eta.Add(lateSlack) {
+	if st := &t.stripe[s]; st.hedged && from.picked() && t.e.time.now() > st.eta.Add(lateSlack) {
 		t.slow++
 	}
 }

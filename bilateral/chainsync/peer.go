@@ -183,6 +183,12 @@ func (p *peer) better(a, b *chain.Header) bool {
 	return p.e.cfg.Rules.Prefer(chain.EndingIn(a), chain.EndingIn(b))
 }
 
+// picked reports whether the node chose the neighbour. An attacker can choose the node.
+func (p *peer) picked() bool {
+	kind := p.link.Kind()
+	return kind != overlay.Inbound && kind != overlay.Follower
+}
+
 // rtt is the link's round-trip time for deadlines. A peer can inflate what is
 // measured, so more than maxRTT is believed only as far as every link is slow.
 func (p *peer) rtt() time.Duration {
