@@ -8,7 +8,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/stakemesh/stakemesh/testenv/agreelab/scenario"
+	"github.com/stakemesh/stakemesh/internal/scenario"
 )
 
 // The sample pins what is signed, how parts are named, and how blocks are laid out.

@@ -13,8 +13,8 @@ import (
 	. "github.com/stakemesh/stakemesh/agreement"
 	"github.com/stakemesh/stakemesh/clock"
 	"github.com/stakemesh/stakemesh/fnet/quicnet"
+	"github.com/stakemesh/stakemesh/internal/scenario"
 	"github.com/stakemesh/stakemesh/stake"
-	"github.com/stakemesh/stakemesh/testenv/agreelab/scenario"
 )
 
 // The last of seven parties has crashed. A loaded machine can break synchrony,

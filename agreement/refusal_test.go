@@ -11,7 +11,7 @@ import (
 
 	. "github.com/stakemesh/stakemesh/agreement"
 	"github.com/stakemesh/stakemesh/internal/roundmsg"
-	"github.com/stakemesh/stakemesh/testenv/agreelab/scenario"
+	"github.com/stakemesh/stakemesh/internal/scenario"
 )
 
 var (

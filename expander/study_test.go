@@ -43,11 +43,11 @@ func TestAdvisedRelaysEvictNothing(t *testing.T) {
 func TestTheoremFollowsThePaper(t *testing.T) {
 	d := distribution(t, slices.Repeat([]uint64{1}, 1000)...)
 	params := overlay.Params{Degree: 8, Refresh: 1000, MinStake: stake.Fraction(1, 10_000)}
-	b, err := Theorem(d, params, thirty, Constants{Beta: 0.1, SyncDelay: 2, Slots: 1e6, Error: 1e-6})
+	b, err := Theorem(d, params, thirty, Constants{Beta: 0.1, LinkDelay: 2, Slots: 1e6, Error: 1e-6})
 	require.NoError(t, err)
 	// γ = 0.6/6, ℓ = ⌈log₁.₁(5000) + 1⌉ = ⌈90.36⌉, δ = ln(10⁹)/1000 and d = 3(δ + 3 ln 2)·320².
 	require.InDeltaSlice(t, []float64{0.1, 0.4, 0.020723}, []float64{b.Gamma, b.Lambda, b.Delta}, 1e-6)
-	require.Equal(t, []int{91, 1456, 1456}, []int{b.Hops, b.DeltaSync, b.MinRefresh})
+	require.Equal(t, []int{91, 1456, 1456}, []int{b.Hops, b.SyncDelay, b.MinRefresh})
 	require.InDelta(t, 645_172, b.RequiredDegree, 1)
 	require.False(t, b.Vacuous)
 	require.Len(t, b.Broken, 2) // d and r

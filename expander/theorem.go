@@ -12,12 +12,12 @@ import (
 // Constants are the values that Theorem 3.5 leaves to its user. Each has a
 // default, which a zero selects.
 type Constants struct {
-	Beta      float64 // β: honest stake that may lie outside the backbone; 1%
-	CMax      float64 // c_max: no party may hold more than this many times 1/n; 10
-	SyncDelay int     // δ_sync: slots for two neighbours to synchronize; 1
-	InitDelay int     // δ_init: slots for a new link to start; 1
-	Slots     float64 // L: the length of a run; 10⁹
-	Error     float64 // ε: the accepted chance that some graph of the run is bad; 10⁻⁹
+	Beta          float64 // β: honest stake that may lie outside the backbone; 1%
+	CMax          float64 // c_max: no party may hold more than this many times 1/n; 10
+	LinkDelay     int     // δ_sync: slots for two neighbours to synchronize; 1
+	LinkInitDelay int     // δ_init: slots for a new link to start; 1
+	Slots         float64 // L: the length of a run; 10⁹
+	Error         float64 // ε: the accepted chance that some graph of the run is bad; 10⁻⁹
 }
 
 // Bounds are the figures of Theorem 3.5. They hold only if Broken is empty.
@@ -30,7 +30,7 @@ type Bounds struct {
 
 	Gamma     float64 `json:"gamma"`      // γ = (α − β)/6: the backbone's expansion
 	Hops      int     `json:"ell"`        // ℓ = ⌈1 − log_(1+γ)(2·c_min/n)⌉; 0 if γ is not positive
-	DeltaSync int     `json:"delta_sync"` // Δ_sync = 8ℓ·δ_sync, in slots
+	SyncDelay int     `json:"delta_sync"` // Δ_sync = 8ℓ·δ_sync, in slots
 	Lambda    float64 `json:"lambda"`     // λ = 2(β + c_min): the stake that may be eclipsed
 	Epsilon   float64 `json:"epsilon"`    // ε
 	// RequiredDegree is the d of Lemmas A.7 and A.10, plus one for the latest
@@ -64,8 +64,8 @@ func Theorem(d *stake.Distribution, params overlay.Params, corrupt stake.Share, 
 		return Bounds{}, fmt.Errorf("%w: β = %v and ε = %v must lie between 0 and 1", ErrInvalid, b.Beta, b.Epsilon)
 	case !(b.CMax >= 1 && slots >= 1) || math.IsInf(b.CMax+slots, 0):
 		return Bounds{}, fmt.Errorf("%w: c_max = %v and L = %v must be at least 1", ErrInvalid, b.CMax, slots)
-	case min(c.SyncDelay, c.InitDelay) < 0 || max(c.SyncDelay, c.InitDelay) > 1e6:
-		return Bounds{}, fmt.Errorf("%w: δ_sync = %d and δ_init = %d must be from 1 to a million slots", ErrInvalid, c.SyncDelay, c.InitDelay)
+	case min(c.LinkDelay, c.LinkInitDelay) < 0 || max(c.LinkDelay, c.LinkInitDelay) > 1e6:
+		return Bounds{}, fmt.Errorf("%w: δ_sync = %d and δ_init = %d must be from 1 to a million slots", ErrInvalid, c.LinkDelay, c.LinkInitDelay)
 	}
 	b.Delta = (math.Log(max(slots/float64(params.Refresh), 1)) - math.Log(b.Epsilon)) / n
 	b.Lambda = 2 * (b.Beta + b.CMin)
@@ -73,8 +73,8 @@ func Theorem(d *stake.Distribution, params overlay.Params, corrupt stake.Share, 
 	if b.Gamma = (b.Alpha - b.Beta) / 6; b.Gamma > 1e-9 {
 		b.Hops = max(int(math.Ceil(1-math.Log(2*minStake)/math.Log1p(b.Gamma))), 1)
 	}
-	b.DeltaSync = 8 * b.Hops * cmp.Or(c.SyncDelay, 1)
-	b.MinRefresh = max(b.DeltaSync, cmp.Or(c.InitDelay, 1))
+	b.SyncDelay = 8 * b.Hops * cmp.Or(c.LinkDelay, 1)
+	b.MinRefresh = max(b.SyncDelay, cmp.Or(c.LinkInitDelay, 1))
 
 	// Section A.4 adds ln 2 to δ in both lemmas, for the union over honest sets.
 	exponent := b.Delta + math.Ln2

@@ -70,8 +70,8 @@ type Config struct {
 	Rate int
 }
 
-// Status is what a node's gossip holds now, and has done since it began.
-type Status struct {
+// Stats is what a node's gossip holds now, and has done since it began.
+type Stats struct {
 	Messages int // on offer
 	Bytes    int // that they count against Config.PoolSize
 	Wanted   int // offered by neighbours, and not yet fetched and validated
@@ -102,7 +102,7 @@ type Gossip struct {
 	backlog   int  // what they cost, with those being validated
 	checking  bool // a job is validating
 
-	counts Status
+	counts Stats
 }
 
 var _ overlay.Protocol = (*Gossip)(nil)
@@ -166,8 +166,8 @@ func (g *Gossip) Forget(id ID) {
 	g.remember(id)
 }
 
-// Status returns the present figures.
-func (g *Gossip) Status() Status {
+// Stats returns the present figures.
+func (g *Gossip) Stats() Stats {
 	s := g.counts
 	s.Messages, s.Bytes, s.Wanted = len(g.pool.byID), g.pool.bytes, len(g.wants)
 	return s

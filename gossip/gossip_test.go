@@ -40,7 +40,7 @@ func TestEveryNodeGetsEachMessageOnceWhileLinksComeAndGo(t *testing.T) {
 		}
 		w.RunFor(time.Minute)
 		for _, n := range nodes {
-			status := n.Status()
+			status := n.Stats()
 			require.EqualValues(t, []int{messages, messages}, []int{len(n.delivered) + int(status.Published), status.Messages}, "seed %d", seed)
 			require.EqualValues(t, len(n.delivered), status.Delivered, "seed %d", seed)
 			require.Less(t, int(status.Duplicate), messages/10, "seed %d", seed)
@@ -81,7 +81,7 @@ func TestRejectedMessageIsNotPassedOnOrFetchedAgainAndOnlyAnInvalidOneBans(t *te
 		require.ErrorIs(t, toSender.banned, ban)
 		require.Empty(t, n.delivered)
 		require.Empty(t, append(next.got[kindOffers], next.got[kindRequest]...))
-		require.EqualValues(t, 1, n.Status().Rejected)
+		require.EqualValues(t, 1, n.Stats().Rejected)
 		n.requireIdle(t)
 	}
 }
@@ -101,7 +101,7 @@ func TestForgottenMessageIsNeitherSentNorFetched(t *testing.T) {
 	require.NoError(t, c.Publish(msg))
 	w.link(a, c)
 	w.RunFor(time.Second)
-	require.Zero(t, len(a.delivered)+len(b.delivered)+a.Status().Bytes)
+	require.Zero(t, len(a.delivered)+len(b.delivered)+a.Stats().Bytes)
 	b.requireIdle(t)
 }
 
@@ -119,7 +119,7 @@ func TestMessagesAgeAndLeaveNothingBehind(t *testing.T) {
 	w.RunFor(4 * time.Minute)
 	require.Empty(t, c.delivered)
 	require.Empty(t, a.delivered, "the message has come back")
-	require.Zero(t, a.Status().Bytes+len(a.seen.young)+len(a.seen.old))
+	require.Zero(t, a.Stats().Bytes+len(a.seen.young)+len(a.seen.old))
 	require.False(t, a.aging)
 }
 
@@ -139,11 +139,11 @@ func TestFloodKeepsToTheRateAndThePool(t *testing.T) {
 	}
 	for range seconds {
 		w.RunFor(time.Second)
-		require.LessOrEqual(t, n.Status().Bytes, 300<<10)
+		require.LessOrEqual(t, n.Stats().Bytes, 300<<10)
 	}
 	require.InEpsilon(t, rate*seconds, len(n.delivered)*(1000+offerSize), 0.05)
 	require.InEpsilon(t, rate*seconds, n.sent, 0.05)
-	require.NotZero(t, n.Status().Evicted)
+	require.NotZero(t, n.Stats().Evicted)
 	require.InEpsilon(t, len(sinks[0].delivered), len(sinks[2].delivered), 0.2)
 }
 
@@ -164,7 +164,7 @@ func TestQuietLinkDoesNotWaitBehindFloodingOnes(t *testing.T) {
 		w.RunFor(time.Second) // a turn for every flooder would take 2.3 s
 		require.Len(t, n.delivered, i+1)
 	}
-	require.NotZero(t, n.Status().Wanted)
+	require.NotZero(t, n.Stats().Wanted)
 }
 
 func TestSlowValidationSlowsTheAsking(t *testing.T) {

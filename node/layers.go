@@ -37,7 +37,7 @@ func (h *Host) assemble() (err error) {
 	}
 	random := rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64()))
 	h.chains, err = chainsync.New(chainsync.Config{
-		Clock: h.loop, Rules: rules, Store: cfg.Store, Depth: cfg.Network.FinalDepth, Rand: random,
+		Clock: h.loop, Rules: rules, Store: cfg.Store, FinalDepth: cfg.Network.FinalDepth, Rand: random,
 		Hooks: chainsync.Hooks{
 			BlockArrived: func(b chain.Block) { h.loop.Post(func() { h.blockArrived(b) }) },
 			StoreFailed: func(err error) {
@@ -69,7 +69,7 @@ func (h *Host) assemble() (err error) {
 		Overlay: overlay.Config{
 			Params: cfg.Network.Overlay, Clock: h.loop, Net: h.endpoint, Verifier: cfg.Network.VRF, Rand: random,
 			Keys: cfg.TicketKeys, Protocols: protocols, Private: cfg.Private, Follow: max(cfg.Follow, 0),
-			MaxFollowers: cfg.MaxFollowers, MaxFollowersPerOrigin: cfg.MaxFollowersPerHost,
+			MaxFollowers: cfg.MaxFollowers, MaxFollowersPerHost: cfg.MaxFollowersPerHost,
 			OnRefuse: func(peer stake.RelayKey, reason overlay.Refusal) {
 				cfg.Logger.Debug("refused a link", "peer", peer, "reason", reason)
 			},

@@ -36,7 +36,7 @@ type Status struct {
 
 	Overlay   overlay.Status  // links and refused tickets
 	Sync      chainsync.Stats // neighbours' heights, headers and bodies
-	Gossip    gossip.Status
+	Gossip    gossip.Stats
 	Transport quicnet.Stats // bytes and connections
 
 	// Warnings is what an operator should know. Each names its cause, and wraps
@@ -50,7 +50,7 @@ func (h *Host) Status(ctx context.Context) (Status, error) {
 	err := h.Do(ctx, func() {
 		s = Status{Slot: h.Slot(), Chain: h.sync.chain, Overlay: h.sync.Status(), Sync: h.chains.Stats()}
 		if h.gossip != nil {
-			s.Gossip = h.gossip.Status()
+			s.Gossip = h.gossip.Stats()
 		}
 		s.Warnings = slices.DeleteFunc(
 			[]error{h.checkLinks(s.Overlay), h.checkTickets(s.Overlay), checkForks(s.Sync), h.checkClock(s.Sync)},

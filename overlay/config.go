@@ -39,10 +39,10 @@ type Config struct {
 	// refuses a ticket for its index cancels such a link. That is how a node
 	// without stake, or with a stale index, stays in touch.
 	Follow int
-	// MaxFollowers and MaxFollowersPerOrigin bound the links given to nodes that
+	// MaxFollowers and MaxFollowersPerHost bound the links given to nodes that
 	// show no ticket. Zero means the default, and a negative number none at all.
-	MaxFollowers          int
-	MaxFollowersPerOrigin int
+	MaxFollowers        int
+	MaxFollowersPerHost int
 	// TicketDeadline and BanTime replace their defaults if they are positive.
 	TicketDeadline time.Duration
 	BanTime        time.Duration
@@ -60,7 +60,7 @@ func (c Config) complete() (Config, error) {
 	}
 	c.Keys, c.Protocols, c.Private = slices.Clone(c.Keys), slices.Clone(c.Protocols), slices.Clone(c.Private)
 	c.MaxFollowers = cmp.Or(c.MaxFollowers, DefaultMaxFollowers)
-	c.MaxFollowersPerOrigin = cmp.Or(c.MaxFollowersPerOrigin, DefaultMaxFollowersPerOrigin)
+	c.MaxFollowersPerHost = cmp.Or(c.MaxFollowersPerHost, DefaultMaxFollowersPerHost)
 	c.TicketDeadline = cmp.Or(max(c.TicketDeadline, 0), DefaultTicketDeadline)
 	c.BanTime = cmp.Or(max(c.BanTime, 0), DefaultBanTime)
 	return c, c.Params.Check()

@@ -145,7 +145,7 @@ func (l *link) onFollow() {
 	case l.follower:
 	case l.private:
 		l.follower = true
-	case f.followers >= o.cfg.MaxFollowers || f.byOrigin[origin] >= o.cfg.MaxFollowersPerOrigin:
+	case f.followers >= o.cfg.MaxFollowers || f.byOrigin[origin] >= o.cfg.MaxFollowersPerHost:
 		o.noteRefusal(l, ErrFull)
 		l.Send(KindFollowAnswer, []byte{byte(ErrFull)})
 		return

@@ -10,8 +10,8 @@ const (
 	// DefaultMaxFollowers is how many links a relay gives to nodes without a
 	// ticket. The quota is apart from that of tickets.
 	DefaultMaxFollowers = 64
-	// DefaultMaxFollowersPerOrigin keeps one host from taking the whole quota.
-	DefaultMaxFollowersPerOrigin = 8
+	// DefaultMaxFollowersPerHost keeps one host from taking the whole quota.
+	DefaultMaxFollowersPerHost = 8
 	// DefaultTicketDeadline is how long a connection may stay without a link.
 	// An honest peer needs one round trip.
 	DefaultTicketDeadline = 10 * time.Second

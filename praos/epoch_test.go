@@ -225,7 +225,7 @@ func TestInvalidIndexFromALedgerKeepsTheLastOneAndWarns(t *testing.T) {
 	p := r.start(praos.Config{})
 	p.offer(s.Header())
 	assert.Equal(t, 4, p.sync.indexAt(150).Len())
-	assert.Error(t, p.warning(praos.ErrStaleSnapshot))
+	assert.Error(t, p.warning(praos.ErrStaleIndex))
 }
 
 func TestPartyJoinsAndAnotherRetiresOverTheIdealFsync(t *testing.T) {

@@ -45,9 +45,9 @@ var (
 	// ErrNoSeedBlocks says that no block went into the epoch's seed, which could
 	// therefore be foreseen when the epoch's keys were registered.
 	ErrNoSeedBlocks = errors.New("no block went into the epoch's seed")
-	// ErrStaleSnapshot says that the ledger's parties were not a valid index, so
+	// ErrStaleIndex says that the ledger's parties were not a valid index, so
 	// that the epoch has kept those of the epoch before.
-	ErrStaleSnapshot = errors.New("the ledger gave an invalid index")
+	ErrStaleIndex = errors.New("the ledger gave an invalid index")
 	// ErrDeepFork says that a longer chain is on offer which the node will not
 	// adopt, as it leaves the node's own before the last final block.
 	ErrDeepFork = errors.New("a longer chain forks off before the last final block")

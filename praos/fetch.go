@@ -105,7 +105,7 @@ func (j *intake) finish() {
 			continue
 		}
 		n.stats.Refused++
-		n.cfg.Log.Warn("refused a chain", "chain", chain.EndingIn(offer), "cause", err)
+		n.cfg.Logger.Warn("refused a chain", "chain", chain.EndingIn(offer), "cause", err)
 	}
 	if j.to == nil {
 		return

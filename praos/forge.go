@@ -68,7 +68,7 @@ func (n *Node) reelect(now clock.Slot) {
 
 func (n *Node) miss(slot clock.Slot, cause error) {
 	n.stats.Missed++
-	n.cfg.Log.Warn("led a slot and made no block", "slot", slot, "cause", cause)
+	n.cfg.Logger.Warn("led a slot and made no block", "slot", slot, "cause", cause)
 }
 
 // forge is "Chain extension" of Figure 6.
@@ -157,7 +157,7 @@ func (j *forging) sign(body []byte) (*header, error) {
 func (j *forging) finish() {
 	n := j.node
 	if j.badInput != nil {
-		n.cfg.Log.Warn("left an invalid payload out of a block", "slot", j.won.slot, "cause", j.badInput)
+		n.cfg.Logger.Warn("left an invalid payload out of a block", "slot", j.won.slot, "cause", j.badInput)
 	}
 	if j.to == nil {
 		n.miss(j.won.slot, j.fault)

@@ -10,7 +10,7 @@ import (
 // Health returns what an operator should know now, or nothing if all is well.
 // Each warning names its cause, and wraps one of [ErrKeyExpiring],
 // [ErrKeyExpired], [ErrKeyNotRegistered], [ErrAlreadySigned], [ErrNoSeedBlocks],
-// [ErrStaleSnapshot], [ErrDeepFork] and [ErrFutureSlot]. None stops the node from relaying.
+// [ErrStaleIndex], [ErrDeepFork] and [ErrFutureSlot]. None stops the node from relaying.
 func (n *Node) Health() []error {
 	var warnings []error
 	warn := func(err error) {
@@ -34,7 +34,7 @@ func (n *Node) Health() []error {
 		warn(fmt.Errorf("%w: epoch %d: the chain stood still, or this node is behind it", ErrNoSeedBlocks, e.number))
 	}
 	if e.stale {
-		warn(fmt.Errorf("%w: epoch %d keeps the parties of an earlier one", ErrStaleSnapshot, e.number))
+		warn(fmt.Errorf("%w: epoch %d keeps the parties of an earlier one", ErrStaleIndex, e.number))
 	}
 	if n.keys != nil {
 		warn(n.checkKeys(e, now))

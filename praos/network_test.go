@@ -62,7 +62,7 @@ func (m *mesh) boot(i int) {
 	require.NoError(m, err)
 	endpoint, err := m.fnet.Attach(m.entry(i, 0).Relays[0].Key)
 	require.NoError(m, err)
-	links, err := chainsync.New(chainsync.Config{Clock: m.clock, Rules: n.Rules(), Store: cfg.Store, Depth: p.FinalDepth})
+	links, err := chainsync.New(chainsync.Config{Clock: m.clock, Rules: n.Rules(), Store: cfg.Store, FinalDepth: p.FinalDepth})
 	require.NoError(m, err)
 	sync, err := fsync.NewProtocol(fsync.ProtocolConfig{Bilateral: links, Overlay: overlay.Config{
 		Params: overlay.Params{Degree: p.Degree, Refresh: p.Refresh, MinStake: stake.Fraction(1, 8), Network: m.net.ID()},

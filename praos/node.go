@@ -111,7 +111,7 @@ func (n *Node) Close() {
 }
 
 func (n *Node) fail(err error) {
-	n.cfg.Log.Error("the node stops", "cause", err)
+	n.cfg.Logger.Error("the node stops", "cause", err)
 	n.Close()
 	if n.cfg.OnStop != nil {
 		n.cfg.OnStop(err)

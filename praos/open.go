@@ -35,8 +35,8 @@ type Config struct {
 	// OnStop is called, in an event, if the node closes itself because its store,
 	// its records or its Fsync failed.
 	OnStop func(error)
-	// Log receives refusals and warnings. It may be nil.
-	Log *slog.Logger
+	// Logger receives refusals and warnings. It may be nil.
+	Logger *slog.Logger
 }
 
 // Open returns a node whose chain is the one in the store, or starts one there.
@@ -49,8 +49,8 @@ func Open(cfg Config) (*Node, error) {
 	case cfg.Checkpoint != nil && cfg.Checkpoint.state.network.id != cfg.Network.id:
 		return nil, fmt.Errorf("%w: it is of another network", ErrInvalidCheckpoint)
 	}
-	if cfg.Log == nil {
-		cfg.Log = slog.New(slog.DiscardHandler)
+	if cfg.Logger == nil {
+		cfg.Logger = slog.New(slog.DiscardHandler)
 	}
 	n := &Node{
 		cfg: cfg, network: cfg.Network, params: &cfg.Network.params,
@@ -115,7 +115,7 @@ func (n *Node) base(root *chain.Header) (*State, error) {
 	}
 	saved, damage := n.network.loadSnapshot(n.cfg.Records)
 	if damage != nil {
-		n.cfg.Log.Warn("the snapshot cannot be used", "cause", damage)
+		n.cfg.Logger.Warn("the snapshot cannot be used", "cause", damage)
 	}
 	for _, c := range []*Checkpoint{saved, n.cfg.Checkpoint} {
 		if c == nil || c.state.header.Height < root.Height && base != nil {

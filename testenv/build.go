@@ -96,7 +96,7 @@ func (w *World) begin(mode network.Mode) (err error) {
 		return err
 	}
 	w.observer = observe.New(observe.Config{
-		Parties: len(w.keys), Genesis: w.consensus.Genesis, FinalDepth: uint64(cfg.FinalDepth), DeltaSync: cfg.DeltaSync,
+		Parties: len(w.keys), Genesis: w.consensus.Genesis, FinalDepth: uint64(cfg.FinalDepth), SyncDelay: cfg.SyncDelay,
 		Prefer: func(a, b chain.Chain) bool { return w.prefer(a, b) },
 	})
 	for position := range w.keys {
@@ -137,7 +137,7 @@ func (w *World) networkConfig(mode network.Mode) network.Config {
 		Overlay: cfg.Overlay, NetDelay: cfg.netDelay(), Hops: cfg.Hops, Handover: cfg.Handover, Corruptible: !cfg.Corrupt.IsZero(),
 		Link: bilateral.IdealConfig{InitDelay: cfg.linkInit(), SyncDelay: cfg.LinkDelay, Prefer: w.prefer},
 		Fsync: fsync.IdealConfig{
-			InitDelay: cfg.initDelay(), SyncDelay: cfg.DeltaSync, EclipseDelay: cfg.DeltaSync, Lookback: max(cfg.Overlay.Refresh, cfg.DeltaSync),
+			InitDelay: cfg.initDelay(), SyncDelay: cfg.SyncDelay, EclipseDelay: cfg.SyncDelay, Lookback: max(cfg.Overlay.Refresh, cfg.SyncDelay),
 			EclipseBudget: cfg.EclipseBudget, Prefer: w.prefer, Blocks: w.observer.Blocks(), EndorsedOnly: true,
 		},
 		Protocol: w.protocol, Fail: w.fail,
@@ -175,7 +175,7 @@ func (w *World) protocol(party int, start clock.Slot, net fnet.Endpoint, b bilat
 func (w *World) bilateral(party int, face chain.Store) (bilateral.Endpoint, error) {
 	parts := w.parts(party, "bilateral/")
 	if face != nil { // the adversary keeps to no rules
-		parts.Store, parts.Rules, parts.FinalDepth = face, lenient{parts.Rules}, max(parts.FinalDepth, chainsync.DefaultDepth)
+		parts.Store, parts.Rules, parts.FinalDepth = face, lenient{parts.Rules}, max(parts.FinalDepth, chainsync.DefaultFinalDepth)
 	}
 	return w.cfg.Bilateral(parts)
 }

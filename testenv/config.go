@@ -73,8 +73,8 @@ type Config struct {
 	// honest stake in so many honest hops. Zero means the fewest with which random
 	// corruption eclipses next to nothing.
 	Hops int
-	// DeltaSync is Δ_sync, and also ξ_ecl. Zero means 2ℓ·δ_sync.
-	DeltaSync clock.Slot
+	// SyncDelay is Δ_sync, and also ξ_ecl. Zero means 2ℓ·δ_sync.
+	SyncDelay clock.Slot
 	// EclipseBudget is λ: the most stake that may be honest and have been eclipsed
 	// in the last r slots. Zero means 5%.
 	EclipseBudget stake.Share
@@ -104,7 +104,7 @@ func PiSync(p Parts) (fsync.Sync, error) {
 
 // ChainSync returns the real Fbilateral.
 func ChainSync(p Parts) (bilateral.Endpoint, error) {
-	return chainsync.New(chainsync.Config{Clock: p.Clock, Rules: p.Rules, Store: p.Store, Depth: p.FinalDepth, Rand: p.Rand})
+	return chainsync.New(chainsync.Config{Clock: p.Clock, Rules: p.Rules, Store: p.Store, FinalDepth: p.FinalDepth, Rand: p.Rand})
 }
 
 // Complete returns the configuration with each default filled in, as a world would
@@ -129,8 +129,8 @@ func (c Config) Complete() (Config, error) {
 	if c.Hops == 0 {
 		c.Hops = topology.Hops(c.Overlay, c.Stake, c.Corrupt)
 	}
-	c.DeltaSync = cmp.Or(c.DeltaSync, 2*clock.Slot(c.Hops)*c.LinkDelay)
-	c.CorruptionDelay = cmp.Or(c.CorruptionDelay, c.DeltaSync)
+	c.SyncDelay = cmp.Or(c.SyncDelay, 2*clock.Slot(c.Hops)*c.LinkDelay)
+	c.CorruptionDelay = cmp.Or(c.CorruptionDelay, c.SyncDelay)
 	// An index is known a third of an epoch ahead, and must be there Δ_init ahead.
 	if least := 3 * (c.initDelay() + 2); c.Epoch != 0 && c.Epoch < least {
 		return c, fmt.Errorf("%w: an epoch of %d slots is too short to set up the next: want at least %d", ErrConfig, c.Epoch, least)
@@ -159,7 +159,7 @@ func (c Config) check() error {
 	for _, span := range []struct {
 		name         string
 		value, least clock.Slot
-	}{{"the link delay", c.LinkDelay, 0}, {"Δ_sync", c.DeltaSync, 0}, {"the corruption delay", c.CorruptionDelay, Instant}} {
+	}{{"the link delay", c.LinkDelay, 0}, {"Δ_sync", c.SyncDelay, 0}, {"the corruption delay", c.CorruptionDelay, Instant}} {
 		if span.value < span.least || span.value > maxDelay {
 			return fmt.Errorf("%s is %d slots: want 1 to %d", span.name, span.value, maxDelay)
 		}
@@ -181,11 +181,11 @@ func (c Config) linkReady() clock.Slot {
 }
 
 // initDelay is Δ_init. It leaves S time to announce the eclipses of round 0.
-func (c Config) initDelay() clock.Slot { return max(c.linkReady(), c.DeltaSync) }
+func (c Config) initDelay() clock.Slot { return max(c.linkReady(), c.SyncDelay) }
 
 // MinRefresh returns the shortest refresh period that [Conform] accepts for a
 // complete configuration: a link must be up for Δ_sync before S counts on it.
-func (c Config) MinRefresh() clock.Slot { return c.linkReady() + c.DeltaSync }
+func (c Config) MinRefresh() clock.Slot { return c.linkReady() + c.SyncDelay }
 
 // overlayConfig returns what is common to all parties' overlays.
 func (c Config) overlayConfig(start clock.Slot, net fnet.Endpoint) overlay.Config {

@@ -49,7 +49,7 @@ func (v *Violation) String() string {
 // Verdict is the outcome of [Conform].
 type Verdict struct {
 	Real      Report     // of the whole run against the protocol
-	DeltaSync clock.Slot // to which it was held
+	SyncDelay clock.Slot // to which it was held
 	Violation *Violation // nil if the worlds could not be told apart
 }
 
@@ -68,14 +68,14 @@ func Conform(ctx context.Context, cfg Config, slots clock.Slot) (Verdict, error)
 		return Verdict{}, fmt.Errorf("%w: a run of %d slots shows nothing", ErrConfig, slots)
 	case cfg.Overlay.Refresh < cfg.MinRefresh():
 		return Verdict{}, fmt.Errorf("%w: with Δ_sync = %d, S needs a refresh period of at least %d slots, not %d",
-			ErrConfig, cfg.DeltaSync, cfg.MinRefresh(), cfg.Overlay.Refresh)
+			ErrConfig, cfg.SyncDelay, cfg.MinRefresh(), cfg.Overlay.Refresh)
 	}
 
 	world, transcript, err := record(ctx, cfg, slots)
 	if err != nil {
 		return Verdict{}, err
 	}
-	verdict := Verdict{Real: world.Report(), DeltaSync: cfg.DeltaSync}
+	verdict := Verdict{Real: world.Report(), SyncDelay: cfg.SyncDelay}
 	var blame error
 	var missing *Violation
 	if lapse := world.observer.Lapse(); lapse != nil {
@@ -181,7 +181,7 @@ func (w *World) onAdded(party int, c chain.Chain, holder int) {
 		return
 	}
 	w.report(w.newViolation(party, LateChain, "it held chain %s, and only Fsync gave it %s, which party %q held in round %d",
-		w.Chain(party), c, w.directory[holder].ID, w.round-w.cfg.DeltaSync))
+		w.Chain(party), c, w.directory[holder].ID, w.round-w.cfg.SyncDelay))
 }
 
 func (w *World) onOverspent(party int, err error) {

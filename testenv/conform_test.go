@@ -38,9 +38,9 @@ func TestTightestDeltaSyncHoldsAndOneLessDoesNot(t *testing.T) {
 		tightest := conform(t, cfg).Real.SyncSlots
 		require.Greater(t, int(tightest), 1, "seed %d", seed)
 
-		cfg.DeltaSync = tightest
+		cfg.SyncDelay = tightest
 		assert.Nil(t, conform(t, cfg).Violation, "seed %d", seed)
-		cfg.DeltaSync--
+		cfg.SyncDelay--
 		v := conform(t, cfg).Violation
 		require.NotNil(t, v, "seed %d", seed)
 		assert.Equal(t, testenv.LateChain, v.Cause)
@@ -116,7 +116,7 @@ func (s *moody) Fetch() []chain.Chain {
 
 func TestProtocolThatDoesNotRepeatItselfIsNamedSo(t *testing.T) {
 	cfg, built := small(10), 0
-	cfg.DeltaSync = 8
+	cfg.SyncDelay = 8
 	cfg.Protocol = wrapped(func(_ testenv.Parts, s fsync.Sync) fsync.Sync {
 		built++
 		return &moody{s, built > 10} // in the second world alone
@@ -181,7 +181,7 @@ func TestProtocolThatKeepsItsFirstIndexLosesItsLinksAndIsCaught(t *testing.T) {
 
 func TestRefreshTooShortForTheSimulatorIsRefused(t *testing.T) {
 	cfg := small(10)
-	cfg.DeltaSync = 19
+	cfg.SyncDelay = 19
 	_, err := testenv.Conform(t.Context(), cfg, 100)
 	assert.ErrorIs(t, err, testenv.ErrConfig)
 	assert.ErrorContains(t, err, "at least 22 slots")

@@ -193,7 +193,7 @@ func (c *Control) act(round clock.Slot) {
 		hook(round)
 	}
 	for _, r := range c.requests {
-		c.doomed[r.party] = r.due <= round+c.world.cfg.DeltaSync
+		c.doomed[r.party] = r.due <= round+c.world.cfg.SyncDelay
 	}
 }
 

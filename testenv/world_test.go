@@ -55,7 +55,7 @@ func TestSeedRepeatsARunAndAnotherDoesNot(t *testing.T) {
 
 func TestBothWorldsHaveTheSameLeadersAndFsyncIsAsLateAsItMay(t *testing.T) {
 	cfg := small(30)
-	cfg.DeltaSync = 9
+	cfg.SyncDelay = 9
 	protocol := run(t, cfg, 300)
 	cfg.Ideal = true
 	ideal := run(t, cfg, 300)
@@ -178,7 +178,7 @@ func TestBadConfigurationIsRefusedByName(t *testing.T) {
 		"all stake":        func(c *testenv.Config) { c.Corrupt = stake.Fraction(1, 1) },
 		"hops":             func(c *testenv.Config) { c.Hops = 99 },
 		"link delay":       func(c *testenv.Config) { c.LinkDelay = 1 << 40 },
-		"Δ_sync":           func(c *testenv.Config) { c.DeltaSync = -3 },
+		"Δ_sync":           func(c *testenv.Config) { c.SyncDelay = -3 },
 		"too short":        func(c *testenv.Config) { c.Epoch = 5 },
 		"dust identities":  func(c *testenv.Config) { c.Adversary.Dust = -1 },
 		"corruption delay": func(c *testenv.Config) { c.CorruptionDelay = -2 },

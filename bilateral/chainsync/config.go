@@ -11,8 +11,8 @@ import (
 	"github.com/stakemesh/stakemesh/stake"
 )
 
-// DefaultDepth is the k of a [Config] that names none.
-const DefaultDepth = 2160
+// DefaultFinalDepth is the k of a [Config] that names none.
+const DefaultFinalDepth = 2160
 
 // ErrConfig is wrapped by every refusal of [New].
 var ErrConfig = errors.New("invalid chain sync configuration")
@@ -32,9 +32,9 @@ type Config struct {
 	// Store holds the node's blocks. The endpoint puts the blocks that it fetches,
 	// and never moves the root or the tip.
 	Store chain.Store
-	// Depth is k. A block that has been this deep in the node's chain is final: no
-	// chain without it is fetched. Zero means [DefaultDepth].
-	Depth int
+	// FinalDepth is k. A block that has been this deep in the node's chain is final: no
+	// chain without it is fetched. Zero means [DefaultFinalDepth].
+	FinalDepth int
 	// Rand spreads load over neighbours. No secret rests on it. If it is nil, a
 	// fixed stream is used.
 	Rand  *rand.Rand
@@ -47,7 +47,7 @@ type Hooks struct {
 	// BlockArrived reports a block that has passed its checks and is in the store.
 	BlockArrived func(b chain.Block)
 	// DeepFork reports a neighbour that claims a preferred chain which leaves the
-	// node's own more than Depth blocks back. The claim is not proven.
+	// node's own more than FinalDepth blocks back. The claim is not proven.
 	DeepFork func(peer stake.RelayKey, height uint64)
 	// EarlyHeader reports a header that is held until its slot, which begins after
 	// wait. The header is not proven.
@@ -65,7 +65,7 @@ type Stats struct {
 	// ClaimedHeight is the greatest height that a neighbour claims. It may be a lie.
 	ClaimedHeight uint64
 	// DeepForks counts the neighbours that are now on a preferred chain which
-	// forks more than Depth blocks back.
+	// forks more than FinalDepth blocks back.
 	DeepForks int
 	// ClockLag is how long before its slot the latest tip of most neighbours came.
 	// Above zero, the node's clock is probably behind by at least that much.
@@ -96,11 +96,11 @@ func (c Config) withDefaults() (Config, error) {
 		return c, fmt.Errorf("%w: Rules is nil", ErrConfig)
 	case c.Store == nil:
 		return c, fmt.Errorf("%w: Store is nil", ErrConfig)
-	case c.Depth < 0:
-		return c, fmt.Errorf("%w: Depth is %d: give a positive k, or 0 for %d", ErrConfig, c.Depth, DefaultDepth)
+	case c.FinalDepth < 0:
+		return c, fmt.Errorf("%w: FinalDepth is %d: give a positive k, or 0 for %d", ErrConfig, c.FinalDepth, DefaultFinalDepth)
 	}
-	if c.Depth == 0 {
-		c.Depth = DefaultDepth
+	if c.FinalDepth == 0 {
+		c.FinalDepth = DefaultFinalDepth
 	}
 	if c.Rand == nil {
 		c.Rand = rand.New(rand.NewPCG(0, 0))

@@ -18,7 +18,7 @@ func (e *Endpoint) followOwn() {
 		return
 	}
 	e.loading = true
-	read := &ownReading{store: e.cfg.Store, depth: e.cfg.Depth, known: make([]*chain.Header, len(e.tree.own))}
+	read := &ownReading{store: e.cfg.Store, depth: e.cfg.FinalDepth, known: make([]*chain.Header, len(e.tree.own))}
 	for i, b := range e.tree.own {
 		read.known[i] = b.Header
 	}
@@ -136,7 +136,7 @@ func (e *Endpoint) graft(r *ownReading) {
 // are given, the node is the block's source.
 func (e *Endpoint) adopt(tip *block, pieces [][]byte) {
 	e.generation++
-	joined := e.tree.adopt(tip, e.cfg.Depth)
+	joined := e.tree.adopt(tip, e.cfg.FinalDepth)
 	for _, b := range joined {
 		b.header, b.adoptedIn = checked, e.generation
 		b.markStored()

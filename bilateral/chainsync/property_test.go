@@ -49,7 +49,7 @@ func requireSound(t require.TestingT, e *Endpoint) {
 		require.True(t, b.own || refs[b] > 0, "block %v has leaked", b.chain())
 		require.Equal(t, refs[b], b.refs, "references to block %v", b.chain())
 	}
-	require.LessOrEqual(t, len(e.tree.own), e.cfg.Depth+1)
+	require.LessOrEqual(t, len(e.tree.own), e.cfg.FinalDepth+1)
 	require.Zero(t, e.intake.bytes)
 }
 
@@ -127,11 +127,11 @@ func churn(t *rapid.T, size, depth int) {
 }
 
 func TestTwoPeersConvergeThroughForksRollBacksAndReconnects(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) { churn(t, 2, DefaultDepth) })
+	rapid.Check(t, func(t *rapid.T) { churn(t, 2, DefaultFinalDepth) })
 }
 
 func TestRelaysConvergeThroughForksRollBacksAndReconnects(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) { churn(t, 4, DefaultDepth) })
+	rapid.Check(t, func(t *rapid.T) { churn(t, 4, DefaultFinalDepth) })
 }
 
 func TestPeersWithAShortWindowConvergeOrReportADeepFork(t *testing.T) {

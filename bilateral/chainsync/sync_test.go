@@ -21,10 +21,10 @@ func everyBody(t *testing.T, test func(t *testing.T, r recipe)) {
 func TestNewRefusesAnIncompleteConfig(t *testing.T) {
 	w := newWorld(t, 1)
 	for want, cfg := range map[string]Config{
-		"Clock": {Rules: rules{}, Store: chain.NewMemory()},
-		"Rules": {Clock: w, Store: chain.NewMemory()},
-		"Store": {Clock: w, Rules: rules{}},
-		"Depth": {Clock: w, Rules: rules{}, Store: chain.NewMemory(), Depth: -1},
+		"Clock":      {Rules: rules{}, Store: chain.NewMemory()},
+		"Rules":      {Clock: w, Store: chain.NewMemory()},
+		"Store":      {Clock: w, Rules: rules{}},
+		"FinalDepth": {Clock: w, Rules: rules{}, Store: chain.NewMemory(), FinalDepth: -1},
 	} {
 		_, err := New(cfg)
 		require.ErrorIs(t, err, ErrConfig)

@@ -97,7 +97,7 @@ func (w *world) nodeFrom(root chain.Block, blocks ...chain.Block) *node {
 	}
 	var err error
 	n.Endpoint, err = New(Config{
-		Clock: n.clock, Rules: rules{n}, Store: n.store, Depth: w.depth, Rand: w.Rand(n.key.String()),
+		Clock: n.clock, Rules: rules{n}, Store: n.store, FinalDepth: w.depth, Rand: w.Rand(n.key.String()),
 		Hooks: Hooks{
 			BlockArrived: func(b chain.Block) { n.arrivals[b.Header.ID] = w.Now() },
 			DeepFork:     func(stake.RelayKey, uint64) { n.deepForks++ },

@@ -10,9 +10,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/stakemesh/stakemesh/agreement"
+	"github.com/stakemesh/stakemesh/internal/scenario"
 	"github.com/stakemesh/stakemesh/stake"
 	"github.com/stakemesh/stakemesh/testenv/agreelab"
-	"github.com/stakemesh/stakemesh/testenv/agreelab/scenario"
 )
 
 type agreeFlags struct {

@@ -17,7 +17,7 @@ type conformResult struct {
 	Runs              int             `json:"runs"`
 	Violations        int             `json:"violations"`
 	NotImproving      int             `json:"not_improving"`
-	DeltaSync         clock.Slot      `json:"delta_sync"`
+	SyncDelay         clock.Slot      `json:"delta_sync"`
 	TightestDeltaSync clock.Slot      `json:"tightest_delta_sync"`
 	EclipseBudget     float64         `json:"eclipse_budget"`
 	MaxEclipsedStake  float64         `json:"max_eclipsed_stake"`
@@ -30,7 +30,7 @@ func sumUp(trials []trial, slots clock.Slot, theorem expander.Bounds) conformRes
 	cfg := trials[0].cfg
 	r := conformResult{
 		Parties: cfg.Stake.Len(), Slots: slots, Refresh: cfg.Overlay.Refresh, Hops: cfg.Hops, Runs: len(trials),
-		DeltaSync: cfg.DeltaSync, EclipseBudget: cfg.EclipseBudget.Float64(), Theorem: theorem, Trials: trials,
+		SyncDelay: cfg.SyncDelay, EclipseBudget: cfg.EclipseBudget.Float64(), Theorem: theorem, Trials: trials,
 	}
 	for i, t := range trials {
 		if t.NotImproving != "" { // nothing is promised to such a run, so its figures say nothing
@@ -58,14 +58,14 @@ func (r conformResult) print(w io.Writer) error {
 			})
 		}
 	}
-	theorem := []string{"Theorem 3.5", "", "", fmt.Sprint(r.Theorem.DeltaSync), percent(r.Theorem.Lambda)}
+	theorem := []string{"Theorem 3.5", "", "", fmt.Sprint(r.Theorem.SyncDelay), percent(r.Theorem.Lambda)}
 	if r.Theorem.Hops == 0 {
 		theorem[3] = "none"
 	}
 	if r.Theorem.Vacuous {
 		theorem[4] += " (bounds nothing)"
 	}
-	if err := printTable(w, append(rows, []string{"allowed", "", "", fmt.Sprint(r.DeltaSync), percent(r.EclipseBudget)}, theorem)); err != nil {
+	if err := printTable(w, append(rows, []string{"allowed", "", "", fmt.Sprint(r.SyncDelay), percent(r.EclipseBudget)}, theorem)); err != nil {
 		return err
 	}
 	_, err := fmt.Fprintf(w, "\n%s\n", r.verdict())

@@ -41,7 +41,7 @@ func runNode(cmd *cobra.Command, path string) error {
 		return err
 	}
 	log := newLogger(cmd.ErrOrStderr(), cfg)
-	d, err := daemon.Open(cmd.Context(), cfg, daemon.Machine{Log: log})
+	d, err := daemon.Open(cmd.Context(), cfg, daemon.Machine{Logger: log})
 	if err != nil {
 		return err
 	}

@@ -25,7 +25,7 @@ type simResult struct {
 	Slots     int64      `json:"slots"`
 	Seed      uint64     `json:"seed"`
 	Adversary string     `json:"adversary"`
-	DeltaSync clock.Slot `json:"delta_sync"`
+	SyncDelay clock.Slot `json:"delta_sync"`
 	Runs      []simRun   `json:"runs"`
 }
 
@@ -74,7 +74,7 @@ func (f *simFlags) run(cmd *cobra.Command) error {
 		return err
 	}
 	result := simResult{
-		Parties: cfg.Stake.Len(), Slots: f.slots, Seed: f.seed, Adversary: f.adversary, DeltaSync: cfg.DeltaSync, Runs: make([]simRun, len(syncs)),
+		Parties: cfg.Stake.Len(), Slots: f.slots, Seed: f.seed, Adversary: f.adversary, SyncDelay: cfg.SyncDelay, Runs: make([]simRun, len(syncs)),
 	}
 	bar := newProgress(cmd, len(syncs)*simSteps, "simulating")
 	group, ctx := errgroup.WithContext(cmd.Context())
@@ -180,7 +180,7 @@ func (r simResult) violations() (sum int) {
 
 func (r simResult) print(w io.Writer, k int, budget float64) error {
 	fmt.Fprintf(w, "Praos among %d parties for %d slots: k = %d, Δ_sync = %d, adversary %s, seed %d\n\n",
-		r.Parties, r.Slots, k, r.DeltaSync, r.Adversary, r.Seed)
+		r.Parties, r.Slots, k, r.SyncDelay, r.Adversary, r.Seed)
 	rows := [][]string{
 		{""}, {"blocks"}, {"height"}, {"epochs"}, {"stake moved"}, {"corrupt stake"}, {"most stake eclipsed"},
 		{"slots to synchronize"}, {"deepest roll-back"}, {"prefix violations"},

@@ -72,7 +72,7 @@ func newTuneCommand() *cobra.Command {
 	flags.StringVar(&f.html, "html", "", "also write a report with plots to this `file`")
 	addShareFlag(cmd, &f.beta, "beta", "the theorem's β: honest stake that may lie outside the backbone")
 	flags.Float64Var(&f.constants.CMax, "c-max", 10, "the theorem's c_max: no party may hold more than c_max/parties")
-	flags.IntVar(&f.constants.SyncDelay, "link-delay", 1, "the theorem's δ_sync: `slots` for two neighbours to synchronize")
+	flags.IntVar(&f.constants.LinkDelay, "link-delay", 1, "the theorem's δ_sync: `slots` for two neighbours to synchronize")
 	addSeedFlag(cmd, &f.study.Seed)
 	addJSONFlag(cmd, &f.asJSON)
 	return cmd
@@ -81,7 +81,7 @@ func newTuneCommand() *cobra.Command {
 func (f *tuneFlags) check() error {
 	f.constants.Beta = f.beta.Float64()
 	switch {
-	case f.study.Trials < 1 || f.maxInbound < 1 || f.constants.SyncDelay < 1:
+	case f.study.Trials < 1 || f.maxInbound < 1 || f.constants.LinkDelay < 1:
 		return errors.New("--trials, --max-inbound and --link-delay must be at least 1")
 	case f.beta.IsZero() || f.constants.CMax == 0:
 		return errors.New("--beta and --c-max must be above 0")

@@ -105,7 +105,7 @@ func (f *worldFlags) config(cmd *cobra.Command) (testenv.Config, error) {
 	}
 	cfg := testenv.Config{
 		Seed: f.seed, Corrupt: f.corrupt, FinalDepth: f.finalDepth, Epoch: clock.Slot(f.epoch), Handover: crossing[0].value,
-		LinkDelay: clock.Slot(f.linkDelay), Hops: f.hops, DeltaSync: clock.Slot(f.deltaSync),
+		LinkDelay: clock.Slot(f.linkDelay), Hops: f.hops, SyncDelay: clock.Slot(f.deltaSync),
 		CorruptionDelay: clock.Slot(f.corruptionWait), EclipseBudget: f.eclipseBudget,
 	}
 	if f.corruptionWait == 0 && cmd.Flags().Changed("corruption-delay") {

@@ -34,7 +34,7 @@ type conformJSON struct {
 	Runs              int     `json:"runs"`
 	Violations        int     `json:"violations"`
 	NotImproving      int     `json:"not_improving"`
-	DeltaSync         int     `json:"delta_sync"`
+	SyncDelay         int     `json:"delta_sync"`
 	TightestDeltaSync int     `json:"tightest_delta_sync"`
 	MaxEclipsedStake  float64 `json:"max_eclipsed_stake"`
 	Trials            []struct {
@@ -99,7 +99,7 @@ func TestConformTriesEveryCombinationAcrossEpochs(t *testing.T) {
 	assert.Equal(t, 24, r.Runs)
 	assert.Zero(t, r.Violations)
 	assert.Positive(t, r.TightestDeltaSync)
-	assert.LessOrEqual(t, r.TightestDeltaSync, r.DeltaSync)
+	assert.LessOrEqual(t, r.TightestDeltaSync, r.SyncDelay)
 	tried := map[[3]string]bool{}
 	for _, trial := range r.Trials {
 		tried[[3]string{trial.Adversary, trial.Environment, trial.Bilateral}] = true

@@ -34,7 +34,7 @@ func UseCheckpoint(cfg *config.Config, machine Machine, network *genesis.Network
 	}
 	store := machine.Store
 	if store == nil {
-		opened, openErr := OpenStore(cfg, network, machine.Log)
+		opened, openErr := OpenStore(cfg, network, machine.Logger)
 		if openErr != nil {
 			return nil, openErr
 		}
@@ -47,7 +47,7 @@ func UseCheckpoint(cfg *config.Config, machine Machine, network *genesis.Network
 		last = max(last, tip.Slot)
 	}
 	n, err := praos.Open(praos.Config{
-		Network: network.Network, Store: store, Checkpoint: c, Log: machine.Log,
+		Network: network.Network, Store: store, Checkpoint: c, Logger: machine.Logger,
 		Clock:   clock.NewVirtual(clock.VirtualConfig{SlotLength: network.Genesis().SlotLength, Start: last}),
 		Records: records{disk: machine.Disk, data: cfg.Data},
 	})

@@ -32,8 +32,8 @@ import (
 
 // Machine is what a node runs on. Its zero value is the real one, with no log.
 type Machine struct {
-	Log  *slog.Logger
-	Disk disk.Disk
+	Logger *slog.Logger
+	Disk   disk.Disk
 	// Socket and Store stand in for those that the configuration names. The
 	// caller closes them, after the node.
 	Socket net.PacketConn
@@ -66,8 +66,8 @@ type Daemon struct {
 // Open starts the node that a configuration describes. The context bounds the
 // start alone.
 func Open(ctx context.Context, cfg *config.Config, machine Machine) (*Daemon, error) {
-	if machine.Log == nil {
-		machine.Log = slog.New(slog.DiscardHandler)
+	if machine.Logger == nil {
+		machine.Logger = slog.New(slog.DiscardHandler)
 	}
 	d := &Daemon{cfg: cfg, machine: machine, started: make(chan struct{}), blockDelay: newBlockDelay()}
 	d.close = sync.OnceValue(d.shutDown)
@@ -98,7 +98,7 @@ func (d *Daemon) start(ctx context.Context) (err error) {
 		return err
 	}
 	if cfg.Store == nil {
-		store, err := OpenStore(d.cfg, d.network, d.machine.Log)
+		store, err := OpenStore(d.cfg, d.network, d.machine.Logger)
 		if err != nil {
 			return err
 		}
@@ -107,7 +107,7 @@ func (d *Daemon) start(ctx context.Context) (err error) {
 	if d.host, err = node.OpenHost(ctx, cfg, d.openPraos); err != nil {
 		return err
 	}
-	d.machine.Log.Info("started", "network", chain.ID(d.network.ID()), "slot", d.host.Slot(),
+	d.machine.Logger.Info("started", "network", chain.ID(d.network.ID()), "slot", d.host.Slot(),
 		"height", d.praos.Tip().Chain().Height(), "tip", d.praos.Tip().Chain().ID(), "producer", d.keys != nil)
 	return nil
 }
@@ -133,7 +133,7 @@ func (d *Daemon) nodeConfig() (node.Config, error) {
 		Follow: d.cfg.Follow, MaxFollowers: d.cfg.MaxFollowers, MaxFollowersPerHost: d.cfg.MaxFollowersPerHost,
 		Gossip:  gossip.Config{Validate: d.admit, MaxMessageSize: ledger.MaxTransactionSize},
 		OnBlock: d.blockArrived,
-		Logger:  d.machine.Log,
+		Logger:  d.machine.Logger,
 	}
 	if cfg.Socket == nil {
 		cfg.Listen = d.cfg.Listen
@@ -162,7 +162,7 @@ func (d *Daemon) nodeConfig() (node.Config, error) {
 
 func (d *Daemon) openPraos(c clock.Clock, store chain.Store) (_ node.Consensus, err error) {
 	cfg := praos.Config{
-		Network: d.network.Network, Clock: c, Store: store, Log: d.machine.Log,
+		Network: d.network.Network, Clock: c, Store: store, Logger: d.machine.Logger,
 		Records:  records{disk: d.machine.Disk, data: d.cfg.Data, keys: d.keys},
 		Payload:  func(parent *praos.State, slot clock.Slot) []byte { return d.pool.Payload(parent, slot) },
 		OnChange: d.chainChanged,
@@ -195,7 +195,7 @@ func (d *Daemon) chainChanged(change praos.Change) {
 	} else if clock.Current(d.clock)-h.Slot > clock.Slot(d.network.Params().FinalDepth) {
 		level = slog.LevelDebug // it is catching up, which watch reports
 	}
-	d.machine.Log.Log(context.Background(), level, text, "height", h.Height, "slot", h.Slot, "tip", h.ID, "dropped", len(change.Dropped))
+	d.machine.Logger.Log(context.Background(), level, text, "height", h.Height, "slot", h.Slot, "tip", h.ID, "dropped", len(change.Dropped))
 }
 
 func (d *Daemon) blockArrived(_ chain.Block, delay time.Duration, newest bool) {

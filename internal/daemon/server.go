@@ -26,7 +26,7 @@ func (d *Daemon) Serve(listener net.Listener) {
 	server := &http.Server{
 		Handler:     d.Handler(),
 		ReadTimeout: adminReadTimeout, WriteTimeout: adminWriteTimeout, MaxHeaderBytes: maxAdminHeaderSize,
-		ErrorLog: slog.NewLogLogger(d.machine.Log.Handler(), slog.LevelWarn),
+		ErrorLog: slog.NewLogLogger(d.machine.Logger.Handler(), slog.LevelWarn),
 		ConnState: func(_ net.Conn, state http.ConnState) {
 			switch state {
 			case http.StateNew:
@@ -36,7 +36,7 @@ func (d *Daemon) Serve(listener net.Listener) {
 			}
 		},
 	}
-	d.machine.Log.Info("serving metrics and health", "address", listener.Addr().String())
+	d.machine.Logger.Info("serving metrics and health", "address", listener.Addr().String())
 	d.running.Go(func() {
 		<-d.host.Done()
 		_ = server.Close() // only closing the listener can fail

@@ -75,7 +75,7 @@ var warningCodes = []struct {
 	{praos.ErrKeyNotRegistered, "key_not_registered"},
 	{praos.ErrAlreadySigned, "already_signed"},
 	{praos.ErrNoSeedBlocks, "no_seed_blocks"},
-	{praos.ErrStaleSnapshot, "stale_index"},
+	{praos.ErrStaleIndex, "stale_index"},
 }
 
 func warningOf(err error) Warning {

@@ -31,18 +31,18 @@ func (d *Daemon) reloadKeys(lastFault string) (fault string) {
 	changed, err := d.keys.reload()
 	if err != nil {
 		if err.Error() != lastFault {
-			d.machine.Log.Warn("the key files cannot be read, so the node keeps the keys that it has", "cause", err)
+			d.machine.Logger.Warn("the key files cannot be read, so the node keeps the keys that it has", "cause", err)
 		}
 		return err.Error()
 	}
 	if keys := d.keys.keys; changed && d.host.Do(context.Background(), func() { d.praos.SetKeys(keys) }) == nil {
-		d.machine.Log.Info("took up new key files", "signing_keys", len(keys.Signing))
+		d.machine.Logger.Info("took up new key files", "signing_keys", len(keys.Signing))
 	}
 	return ""
 }
 
 func (d *Daemon) logChanges(before, now *Status) {
-	log := d.machine.Log
+	log := d.machine.Logger
 	for _, w := range now.Warnings {
 		if !before.Warns(w.Code) {
 			log.Warn(w.Message, "code", w.Code)

@@ -126,7 +126,7 @@ func (s *sharedText) String() string {
 // peer prepares the node of a configuration file, or with none a follower.
 func (w *world) peer(host int, path string) *peer {
 	p := &peer{w: w, host: host, log: &sharedText{}, cfg: &config.Config{Genesis: genesisPath, Data: fileOf(host, "data")}}
-	p.machine = daemon.Machine{Disk: w.disk, Store: chain.NewMemory(), Log: slog.New(slog.NewTextHandler(p.log, nil))}
+	p.machine = daemon.Machine{Disk: w.disk, Store: chain.NewMemory(), Logger: slog.New(slog.NewTextHandler(p.log, nil))}
 	if path != "" {
 		var err error
 		p.cfg, err = config.Load(w.disk, path)

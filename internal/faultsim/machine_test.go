@@ -96,7 +96,7 @@ func (m *machine) start() error {
 		return err
 	}
 	if p.chains, err = chainsync.New(chainsync.Config{
-		Clock: p.clock, Rules: p.praos.Rules(), Store: m.disk, Depth: genesis.FinalDepth, Rand: m.random,
+		Clock: p.clock, Rules: p.praos.Rules(), Store: m.disk, FinalDepth: genesis.FinalDepth, Rand: m.random,
 		Hooks: chainsync.Hooks{StoreFailed: stop},
 	}); err != nil {
 		return err

@@ -124,7 +124,7 @@ func (r Report) proven() Section {
 		Title: fmt.Sprintf("Proven: Theorem 3.5 with β = %s, c_min = %.3g, c_max = %.4g", percent(b.Beta), b.CMin, b.CMax),
 		Rows: [][]string{
 			{"hops ℓ", strconv.Itoa(b.Hops)},
-			{"synchronization Δ_sync", fmt.Sprintf("%d slots", b.DeltaSync)},
+			{"synchronization Δ_sync", fmt.Sprintf("%d slots", b.SyncDelay)},
 			{"eclipse budget λ", percent(b.Lambda)},
 			{"required d", fmt.Sprintf("%.0f, for an error ε of %g", b.RequiredDegree, b.Epsilon)},
 			{"allowed r", fmt.Sprintf("%d slots or more; a larger r only delays recovery from an eclipse", b.MinRefresh)},

@@ -28,7 +28,7 @@ func eclipsedRun(t *testing.T, seed uint64) (blocks []*chain.Header, w, naive se
 	world, err := testenv.New(testenv.Config{
 		Seed: seed, Stake: stake.Generate(40, seed), Corrupt: stake.Fraction(1, 5),
 		Overlay:     overlay.Params{Degree: 2, Refresh: 25, MinStake: stake.Fraction(1, 20)},
-		Environment: testenv.Praos{ActiveSlots: stake.Fraction(1, 8)}, FinalDepth: runSlots, Hops: runDelta / 2, DeltaSync: runDelta,
+		Environment: testenv.Praos{ActiveSlots: stake.Fraction(1, 8)}, FinalDepth: runSlots, Hops: runDelta / 2, SyncDelay: runDelta,
 		Adversary: testenv.Adversary{Start: func(c *testenv.Control) {
 			adversary.Eclipse().Start(c)
 			adversary.Equivocate().Start(c)

@@ -5,8 +5,7 @@
 // Attacks".
 //
 // An [Adversary] reaches the run only through a [World], which refuses whatever
-// its [Model] does not allow. Package attack has adversaries, and package
-// scenario names the experiments of "stakemesh agree".
+// its [Model] does not allow. Package attack has adversaries.
 package agreelab
 
 import (

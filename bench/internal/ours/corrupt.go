@@ -37,7 +37,7 @@ func startCorrupt(cfg node.Config, rules *praos.Network, attack Attack, random *
 		if err != nil {
 			return err
 		}
-		chains, err := chainsync.New(chainsync.Config{Clock: loop, Rules: consensus.Rules(), Store: store, Depth: cfg.Network.FinalDepth, Rand: random})
+		chains, err := chainsync.New(chainsync.Config{Clock: loop, Rules: consensus.Rules(), Store: store, FinalDepth: cfg.Network.FinalDepth, Rand: random})
 		if err != nil {
 			return err
 		}

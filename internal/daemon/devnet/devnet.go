@@ -108,7 +108,7 @@ func (d *Devnet) clockOffset() time.Duration {
 }
 
 func (m *member) start(ctx context.Context, offset time.Duration) (err error) {
-	if m.daemon, err = daemon.Open(ctx, m.cfg, daemon.Machine{Log: m.log, Store: m.store, ClockOffset: offset}); err != nil {
+	if m.daemon, err = daemon.Open(ctx, m.cfg, daemon.Machine{Logger: m.log, Store: m.store, ClockOffset: offset}); err != nil {
 		return err
 	}
 	if m.cfg.Admin == config.Off {

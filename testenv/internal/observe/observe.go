@@ -23,7 +23,7 @@ type Config struct {
 	Genesis    chain.Block
 	Prefer     chain.Order
 	FinalDepth uint64     // k
-	DeltaSync  clock.Slot // how long a party stays outside the core after an eclipse
+	SyncDelay  clock.Slot // how long a party stays outside the core after an eclipse
 }
 
 // Observer is told, in each round, first what the parties fetch, then what they
@@ -150,7 +150,7 @@ func (o *Observer) EndRound() {
 		if len(p.declined) > 0 && !p.corrupt {
 			o.checkImproving(i)
 		}
-		if o.inCore(p, o.cfg.DeltaSync) {
+		if o.inCore(p, o.cfg.SyncDelay) {
 			o.tree.hold(p.tip)
 		}
 	}

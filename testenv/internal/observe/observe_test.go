@@ -19,7 +19,7 @@ func TestPrefixViolationsAreThoseOfTheDefinition(t *testing.T) {
 		const parties, delta = 3, 2
 		k, genesis, store := rapid.IntRange(1, 3).Draw(t, "k"), toychain.Genesis(), chain.NewMemory()
 		require.NoError(t, store.SetRoot(genesis))
-		o := observe.New(observe.Config{Parties: parties, Genesis: genesis, Prefer: chain.Longer, FinalDepth: uint64(k), DeltaSync: delta})
+		o := observe.New(observe.Config{Parties: parties, Genesis: genesis, Prefer: chain.Longer, FinalDepth: uint64(k), SyncDelay: delta})
 
 		type path = []*chain.Header
 		held, backIn := [parties]path{{genesis.Header}, {genesis.Header}, {genesis.Header}}, [parties]int{}
@@ -70,7 +70,7 @@ func TestChainThatIsEndorsedAfterItWasFetchedMustBeTaken(t *testing.T) {
 	genesis, store := toychain.Genesis(), chain.NewMemory()
 	block := toychain.Extend(genesis.Header, 1, "", toychain.Sound, 0)
 	require.NoError(t, store.Put(genesis, block))
-	o, c := observe.New(observe.Config{Parties: 2, Genesis: genesis, Prefer: chain.Longer, FinalDepth: 1, DeltaSync: 1}), chain.EndingIn(block.Header)
+	o, c := observe.New(observe.Config{Parties: 2, Genesis: genesis, Prefer: chain.Longer, FinalDepth: 1, SyncDelay: 1}), chain.EndingIn(block.Header)
 
 	o.Fetched(0, []chain.Chain{c})
 	o.EndRound()

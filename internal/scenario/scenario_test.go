@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/stakemesh/stakemesh/agreement"
-	"github.com/stakemesh/stakemesh/testenv/agreelab/scenario"
+	"github.com/stakemesh/stakemesh/internal/scenario"
 )
 
 var full = flag.Bool("full", false, "also measure the protocols that take long at 1,000 parties")

@@ -5,8 +5,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
+	"github.com/stakemesh/stakemesh/internal/scenario"
 	"github.com/stakemesh/stakemesh/testenv/agreelab"
-	"github.com/stakemesh/stakemesh/testenv/agreelab/scenario"
 )
 
 // row checks that an attack breaks a property of the victim in so many runs,
