@@ -14,13 +14,17 @@ const (
 )
 
 // yields reports whether the node is the end that waits before it sends b. It
-// never is for a block of its own, or on a link that leads farther than b has come.
+// never is for a block of its own. Links that lead farther than b has come matter
+// most to the last nodes, so on half of those neither end waits.
 func (p *peer) yields(b *block) bool {
 	if b.tiny == nil || len(*b.tiny) < yieldSize || !b.fetched || len(p.e.peers) < yieldLinks {
 		return false
 	}
 	self, other := p.link.Self(), p.link.Peer()
-	return (bytes.Compare(self[:], other[:]) < 0) == (b.ID[0]%2 == 0) && p.rtt() < max(longLink, b.cameOver*5/4)
+	if outward := p.rtt() >= max(longLink, b.cameOver*5/4); outward && (self[0]^other[0]^b.ID[1])%2 == 1 {
+		return false
+	}
+	return (bytes.Compare(self[:], other[:]) < 0) == (b.ID[0]%2 == 0)
 }
 
 // tellOrYield tells the neighbour of a new tip, now or a round trip later.
