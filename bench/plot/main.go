@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"image/color"
 	"io"
+	"math"
 	"os"
 	"slices"
 	"strconv"
@@ -101,6 +102,19 @@ func panel(title string, curves map[string]plotter.XYs, first bool) *plot.Plot {
 			}
 		}
 	}
+	p.X.Tick.Marker = plot.TickerFunc(roundTicks)
 	p.X.Min, p.Y.Min, p.Y.Max = 0, 0, 100
 	return p
+}
+
+// roundTicks marks at most six round numbers from 0 up.
+func roundTicks(_, last float64) (ticks []plot.Tick) {
+	step := math.Pow(10, math.Floor(math.Log10(max(last, 10)))) / 2
+	for last/step > 6 {
+		step *= 2
+	}
+	for at := 0.0; at <= last; at += step {
+		ticks = append(ticks, plot.Tick{Value: at, Label: strconv.FormatFloat(at, 'f', 0, 64)})
+	}
+	return ticks
 }
