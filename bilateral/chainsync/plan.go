@@ -104,8 +104,8 @@ func (t *transfer) choose(s int, choices []choice, now clock.Time) {
 	}
 	penalty := c.peer.relaying.penalty
 	at := min(eta.Add(-linkTime(t.left(s), c.rtt)-c.rtt-orderLead), t.began.Add(maxHold*c.rtt)).Add(penalty)
-	// A link that is far by the node's standards waits for nearer ones to speak.
-	at = max(at, t.began.Add(c.rtt-t.typicalRTT*3/2))
+	// A link that is long, or far by the node's standards, waits for nearer ones to speak.
+	at = max(at, t.began.Add(max((c.rtt-longLink)*2/5, c.rtt-t.typicalRTT*3/2)))
 	if c.rtt >= longLink && t.expected().has(s) {
 		at = max(at, t.began.Add(standingGrace))
 	}

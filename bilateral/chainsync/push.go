@@ -18,7 +18,7 @@ const (
 	seedTime = 45 * time.Millisecond
 	// A seed pushes each of its stripes on to onwardCopies of its onwardAmong
 	// nearest neighbours.
-	onwardCopies = 4
+	onwardCopies = 8
 	onwardAmong  = 10
 	// sourceDelay is added to a source's offers, so that its neighbours turn to one
 	// another unless the pushes have failed.
