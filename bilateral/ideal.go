@@ -78,7 +78,7 @@ func (e *IdealEndpoint) Open(link overlay.Link, wake func()) Instance {
 		in.other, other.other = other, in
 		other.pointer = 0
 		if !other.local.IsZero() {
-			other.started = clock.Current(f.clock)
+			other.start()
 			f.send([]*IdealInstance{other}, other.local)
 		}
 	}
@@ -90,7 +90,7 @@ func (e *IdealEndpoint) Open(link overlay.Link, wake func()) Instance {
 type IdealInstance struct {
 	local    chain.Chain    // C[P, T]
 	version  int            // how often local has changed
-	started  clock.Slot     // t_start[P]
+	started  clock.Slot     // the later of t_start[P] and t_start[P′]
 	other    *IdealInstance // nil while the peer has no side open
 	shown    chain.Chain    // C[P′, Ptr[P]]
 	pointer  int            // Ptr[P], as the version of the other side's that is shown
@@ -103,6 +103,14 @@ type IdealInstance struct {
 // how a corrupt party shows each neighbour a different chain.
 func (in *IdealInstance) SetChain(c chain.Chain) {
 	in.endpoint.ideal.setChain([]*IdealInstance{in}, c)
+}
+
+// start notes that this side has set its first chain, or has a new other side.
+func (in *IdealInstance) start() {
+	in.started = clock.Current(in.endpoint.ideal.clock)
+	if in.other != nil {
+		in.other.started = in.started
+	}
 }
 
 // Fetch implements [Instance]: "Fetch chain" in the figure.
@@ -128,7 +136,7 @@ func (f *Ideal) setChain(instances []*IdealInstance, c chain.Chain) {
 	for _, in := range instances {
 		if f.cfg.Prefer.Better(c, in.local) {
 			if in.local.IsZero() {
-				in.started = clock.Current(f.clock)
+				in.start()
 			}
 			in.local = c
 			in.version++
@@ -170,11 +178,7 @@ func (f *Ideal) send(instances []*IdealInstance, c chain.Chain) {
 
 func (f *Ideal) due(from *IdealInstance, c chain.Chain) clock.Time {
 	now, slot := f.clock.Now(), clock.Current(f.clock)
-	started := slot // if the other side has set no chain, it is about to
-	if !from.other.local.IsZero() {
-		started = max(from.started, from.other.started)
-	}
-	latest := clock.Start(f.clock, max(started+f.cfg.InitDelay, slot+f.cfg.SyncDelay))
+	latest := clock.Start(f.clock, max(from.started+f.cfg.InitDelay, slot+f.cfg.SyncDelay))
 	if f.cfg.Delay == nil {
 		return latest
 	}

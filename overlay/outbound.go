@@ -67,11 +67,6 @@ func (o *Overlay) addTicket(relay stake.Relay, stamp clock.Slot, encoded []byte)
 	}
 }
 
-func (o *Overlay) dropTickets(w *wish, drop func(stamp clock.Slot) bool) {
-	w.tickets = slices.DeleteFunc(w.tickets, func(t ownTicket) bool { return drop(t.stamp) })
-	o.forgetIfIdle(w)
-}
-
 func (w *wish) noteAnswer(stamp clock.Slot, answer Refusal) {
 	for i := range w.tickets {
 		if w.tickets[i].stamp == stamp {

@@ -46,9 +46,11 @@ func (o *Overlay) refreshNow() {
 func (o *Overlay) expireBefore(oldest clock.Slot) {
 	// One more life is kept, in case the clock is ahead and steps back.
 	o.epochs.dropBefore(oldest - o.cfg.Params.Expiry(0))
-	for _, l := range o.links.all() {
-		l.outbound = slices.DeleteFunc(l.outbound, func(t shownTicket) bool { return t.stamp < oldest })
-		l.dropInbound(func(t heldTicket) bool { return t.stamp < oldest })
+	shown := func(t shownTicket) bool { return t.stamp < oldest }
+	held := func(t heldTicket) bool { return t.stamp < oldest }
+	for _, l := range o.links.where(func(l *link) bool { return slices.ContainsFunc(l.outbound, shown) || slices.ContainsFunc(l.inbound, held) }) {
+		l.outbound = slices.DeleteFunc(l.outbound, shown)
+		l.dropInbound(held)
 		l.closeIfLapsed(ErrLapsed)
 	}
 }
@@ -56,8 +58,10 @@ func (o *Overlay) expireBefore(oldest clock.Slot) {
 // dropDraws gives up the relay's own tickets of some time stamps.
 func (o *Overlay) dropDraws(drop func(stamp clock.Slot) bool) {
 	maps.DeleteFunc(o.draws, func(stamp clock.Slot, _ *stake.Index) bool { return drop(stamp) })
-	for _, w := range o.wishes.all() {
-		o.dropTickets(w, drop)
+	dropped := func(t ownTicket) bool { return drop(t.stamp) }
+	for _, w := range o.wishes.where(func(w *wish) bool { return slices.ContainsFunc(w.tickets, dropped) }) {
+		w.tickets = slices.DeleteFunc(w.tickets, dropped)
+		o.forgetIfIdle(w)
 	}
 }
 
