@@ -125,7 +125,7 @@ func (p *peer) heldForBodies() bool {
 func (p *peer) mayRequest() bool {
 	r := &p.requests
 	n := len(r.queue)
-	return p.e.intake.bytes < maxBacklog && (n == 0 || n < p.window() && r.bytes < maxRequestBytes && !r.queue[0].late)
+	return p.e.intake.bytes < fullBacklog && (n == 0 || n < p.window() && r.bytes < maxRequestBytes && !r.queue[0].late)
 }
 
 // window returns how many requests the link may have, which leaves other links
@@ -246,7 +246,7 @@ func (p *peer) onBody() {
 	if !q.late {
 		r.window = min(r.window+1, maxRequests)
 	}
-	if q.block.body == wanted && e.intake.bytes < 3*maxBacklog {
+	if q.block.body == wanted && e.intake.bytes < maxBacklog {
 		e.deliver(q.block, &delivery{body: r.partial, from: p})
 	} else {
 		e.stats.BytesDuplicate += uint64(r.total)

@@ -53,9 +53,11 @@ const (
 	// maxRequestBytes bounds the bodies that are outstanding on a link. It fills a
 	// path of 100 ms at 300 Mbit/s.
 	maxRequestBytes = 4 << 20
-	// maxBacklog is how many bytes may wait for their check before requests pause.
-	// At three times as much, what still arrives is dropped and asked for again.
-	maxBacklog = 16 << 20
+	// fullBacklog is how many bytes may wait for their check before requests pause:
+	// a batch for each job. At maxBacklog, what still arrives is dropped and asked
+	// for again.
+	fullBacklog = maxStoreJobs * batchBytes
+	maxBacklog  = 48 << 20
 	// sendAhead is how much is put in a link's bulk lane before waiting for it to drain.
 	sendAhead = 512 << 10
 	// remembered is how many leader opportunities, invalid blocks and debts of
