@@ -88,7 +88,7 @@ func NewIdeal(v *clock.Virtual, cfg IdealConfig) (*Ideal, error) {
 	cfg.Prefer = orLonger(cfg.Prefer)
 	cfg.EclipseDelay, cfg.Lookback = cmp.Or(cfg.EclipseDelay, cfg.SyncDelay), cmp.Or(cfg.Lookback, cfg.SyncDelay)
 	if cfg.InitDelay < 0 || cfg.SyncDelay < 1 || cfg.EclipseDelay < cfg.SyncDelay || cfg.Lookback < cfg.SyncDelay {
-		return nil, fmt.Errorf("Δ_init = %d, Δ_sync = %d, ξ_ecl = %d, μ = %d: want Δ_init ≥ 0, Δ_sync ≥ 1, and neither ξ_ecl nor μ below Δ_sync",
+		return nil, fmt.Errorf("the delays are Δ_init = %d, Δ_sync = %d, ξ_ecl = %d, μ = %d: want Δ_init ≥ 0, Δ_sync ≥ 1, and neither ξ_ecl nor μ below Δ_sync",
 			cfg.InitDelay, cfg.SyncDelay, cfg.EclipseDelay, cfg.Lookback)
 	}
 	return &Ideal{
@@ -126,7 +126,7 @@ func (f *Ideal) Err() error { return f.halted }
 
 func (f *Ideal) halt(cause error) {
 	if f.halted == nil {
-		f.halted = fmt.Errorf("Fsync has halted: %w: %w", ErrInvalidSetup, cause)
+		f.halted = fmt.Errorf("the functionality has halted: %w: %w", ErrInvalidSetup, cause)
 	}
 }
 
