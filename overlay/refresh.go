@@ -48,7 +48,10 @@ func (o *Overlay) expireBefore(oldest clock.Slot) {
 	o.epochs.dropBefore(oldest - o.cfg.Params.Expiry(0))
 	shown := func(t shownTicket) bool { return t.stamp < oldest }
 	held := func(t heldTicket) bool { return t.stamp < oldest }
-	for _, l := range o.links.where(func(l *link) bool { return slices.ContainsFunc(l.outbound, shown) || slices.ContainsFunc(l.inbound, held) }) {
+	expiring := func(l *link) bool {
+		return slices.ContainsFunc(l.outbound, shown) || slices.ContainsFunc(l.inbound, held)
+	}
+	for _, l := range o.links.where(expiring) {
 		l.outbound = slices.DeleteFunc(l.outbound, shown)
 		l.dropInbound(held)
 		l.closeIfLapsed(ErrLapsed)
