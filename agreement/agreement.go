@@ -27,16 +27,17 @@ import (
 	"math/rand/v2"
 )
 
-// Party is a party's number, from 0 to Parties-1.
-type Party int
+// Position names a party by its place in the list that all share, from 0 to
+// Params.Parties-1.
+type Position int
 
 // Everyone addresses a multicast, which reaches its sender too.
-const Everyone Party = -1
+const Everyone Position = -1
 
 // Message travels on an authenticated channel: From cannot be forged. Nobody
 // changes a payload once it is sent.
 type Message struct {
-	From, To Party
+	From, To Position
 	Payload  []byte
 }
 
@@ -123,30 +124,30 @@ func (id Instance) Sub(i int) Instance {
 type Env struct {
 	Params
 	Instance Instance
-	Self     Party
-	Sender   Party // of a broadcast; in replication, the first leader
+	Self     Position
+	Sender   Position // of a broadcast; in replication, the first leader
 	Keys     Keys
 	// Rand holds the party's private coins, which [CrusaderGossip] and the
 	// protocols for 1/3 need. Deploy rand.NewChaCha8, seeded from crypto/rand.
 	Rand *rand.Rand
 	// Refused, if set, is told of each message that fails a check. A message
 	// that could change nothing may be dropped unchecked.
-	Refused func(from Party, reason error)
+	Refused func(from Position, reason error)
 }
 
-func (e *Env) refuse(from Party, reason error) {
+func (e *Env) refuse(from Position, reason error) {
 	if e.Refused != nil {
 		e.Refused(from, reason)
 	}
 }
 
 // sub returns the environment of a run's i-th part.
-func (e Env) sub(i int, sender Party) Env {
+func (e Env) sub(i int, sender Position) Env {
 	e.Instance, e.Sender = e.Instance.Sub(i), sender
 	return e
 }
 
-func (p Params) has(party Party) bool { return party >= 0 && int(party) < p.Parties }
+func (p Params) has(party Position) bool { return party >= 0 && int(party) < p.Parties }
 
 // admit returns plan if the parameters make sense, the protocol is resilient
 // under them, and its messages can be sent. The rule words the resilience.
@@ -161,8 +162,8 @@ func (p Params) admit(plan Plan, resilient bool, rule string) (Plan, error) {
 	case plan.MessageSize > MaxMessageSize:
 		return Plan{}, fmt.Errorf("%w: with %d faulty of %d parties a message may need %d bytes, over the limit of %d",
 			ErrInvalid, p.Faulty, p.Parties, plan.MessageSize, MaxMessageSize)
-	case plan.Rounds > MaxRounds:
-		return Plan{}, fmt.Errorf("%w: more than %d rounds", ErrInvalid, MaxRounds)
+	case plan.Rounds > maxRounds:
+		return Plan{}, fmt.Errorf("%w: more than %d rounds", ErrInvalid, maxRounds)
 	}
 	return plan, nil
 }

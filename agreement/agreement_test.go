@@ -72,7 +72,7 @@ func TestABadSetupIsRefusedWithItsCause(t *testing.T) {
 		{Replication{}, nil, "not set"},
 		{Replication{Broadcast: CrusaderSigned{}}, nil, "does not solve"},
 		{Replication{Broadcast: Echo{}, Turns: math.MaxInt}, nil, "turns"},
-		{CrusaderGossip{Peers: func(Party) []Party { return []Party{9} }}, nil, "peer 9"},
+		{CrusaderGossip{Peers: func(Position) []Position { return []Position{9} }}, nil, "peer 9"},
 	} {
 		env := envOf(IdealKeys(seven, 1), instance, 0)
 		if c.edit != nil {
@@ -175,7 +175,7 @@ func TestAReplicaLogsEachTransactionOnceAndBoundsItsPool(t *testing.T) {
 		return machine.(*Replica)
 	}
 	var told [][]byte
-	replica := start(Replication{Broadcast: DolevStrong{}, Turns: 3, BlockSize: 7, Appended: func(_ Party, tx []byte) { told = append(told, tx) }})
+	replica := start(Replication{Broadcast: DolevStrong{}, Turns: 3, BlockSize: 7, Appended: func(_ Position, tx []byte) { told = append(told, tx) }})
 	for _, tx := range []string{"a", "bb", "a", "ccccc"} {
 		require.NoError(t, replica.Submit([]byte(tx)))
 	}
@@ -209,7 +209,7 @@ func TestAMinerWorksOnEveryVRF(t *testing.T) {
 		draw, proof := miner.Mine(one)
 		got, ok := miner.Verify(0, one, proof)
 		assert.True(t, ok && got == draw && len(proof) <= MaxProofSize)
-		for _, party := range []Party{-1, 1, 2} {
+		for _, party := range []Position{-1, 1, 2} {
 			_, ok = miner.Verify(party, one, proof)
 			assert.False(t, ok)
 		}

@@ -27,7 +27,7 @@ func (c CrusaderConsensus) Start(env Env, input []byte) (Machine, error) {
 	machine := &crusaderConsensus{party: p}
 	machine.broadcasts = parallel{&machine.Env, make([]Machine, env.Parties)}
 	for i := range env.Parties {
-		if machine.broadcasts.machines[i], err = c.Broadcast.Start(env.sub(i, Party(i)), input); err != nil {
+		if machine.broadcasts.machines[i], err = c.Broadcast.Start(env.sub(i, Position(i)), input); err != nil {
 			return nil, err
 		}
 	}
@@ -45,7 +45,7 @@ func (c *crusaderConsensus) Step(round int, inbox []Message) []Message {
 		var votes poll
 		for sender, broadcast := range c.broadcasts.machines {
 			if d, _ := broadcast.Decision(); !d.None {
-				_ = votes.add(Party(sender), d.Value) // each sender comes once
+				_ = votes.add(Position(sender), d.Value) // each sender comes once
 			}
 		}
 		c.decideBy(&votes, c.Parties-c.Faulty)

@@ -22,7 +22,7 @@ type CrusaderGossip struct {
 	// an overlay. A party tells all of them each new value once. The protocol
 	// then holds while the honest parties are within Rounds honest hops of each
 	// other. The sender still sends its value to every party itself.
-	Peers func(Party) []Party
+	Peers func(Position) []Position
 }
 
 // Plan implements [Protocol].
@@ -49,7 +49,7 @@ func (c CrusaderGossip) Start(env Env, input []byte) (Machine, error) {
 		}}, nil
 	}
 	peers := slices.Compact(slices.Sorted(slices.Values(c.Peers(env.Self))))
-	if i := slices.IndexFunc(peers, func(peer Party) bool { return !env.has(peer) }); i >= 0 {
+	if i := slices.IndexFunc(peers, func(peer Position) bool { return !env.has(peer) }); i >= 0 {
 		return nil, fmt.Errorf("%w: the peer %d of party %d does not exist", ErrInvalid, peers[i], env.Self)
 	}
 	return &witness{party: p, spread: func(w *witness, round, known int) []Message {
@@ -58,26 +58,26 @@ func (c CrusaderGossip) Start(env Env, input []byte) (Machine, error) {
 }
 
 // draw picks distinct parties other than Self, by Floyd's algorithm.
-func (c CrusaderGossip) draw(env *Env) []Party {
+func (c CrusaderGossip) draw(env *Env) []Position {
 	fanout, others := c.Fanout, env.Parties-1
 	if honest := env.Parties - env.Faulty; fanout == 0 {
 		fanout = (2*env.Parties + honest - 1) / honest
 	}
-	var peers []Party
+	var peers []Position
 	var taken partySet
 	for top := others - min(fanout, others); top < others; top++ {
-		pick := Party(env.Rand.IntN(top + 1))
+		pick := Position(env.Rand.IntN(top + 1))
 		if !taken.add(pick) {
-			pick = Party(top)
+			pick = Position(top)
 			taken.add(pick)
 		}
-		peers = append(peers, (env.Self+1+pick)%Party(env.Parties))
+		peers = append(peers, (env.Self+1+pick)%Position(env.Parties))
 	}
 	return peers
 }
 
 // tell sends each peer the values from heard[first] on.
-func (w *witness) tell(round, first int, peers []Party) (out []Message) {
+func (w *witness) tell(round, first int, peers []Position) (out []Message) {
 	for i := first; i < len(w.heard); i++ {
 		m := w.forward(round, i, Everyone)[0]
 		for _, m.To = range peers {

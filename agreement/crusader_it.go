@@ -34,7 +34,7 @@ func (c *crusaderIT) Step(round int, inbox []Message) []Message {
 		}
 	case 2:
 		var votes poll
-		c.read(round, inbox, func(from Party, m *roundmsg.Message) error {
+		c.read(round, inbox, func(from Position, m *roundmsg.Message) error {
 			if m.Kind != roundmsg.Forward {
 				return ErrUnexpected
 			}

@@ -59,7 +59,7 @@ func (w *witness) Step(round int, inbox []Message) []Message {
 	return nil
 }
 
-func (w *witness) hear(from Party, m *roundmsg.Message) error {
+func (w *witness) hear(from Position, m *roundmsg.Message) error {
 	var origin roundmsg.Certificate
 	switch {
 	case !w.heard.wants(m.Value):
@@ -82,6 +82,6 @@ func (w *witness) hear(from Party, m *roundmsg.Message) error {
 }
 
 // forward sends the i-th value heard.
-func (w *witness) forward(round, i int, to Party) []Message {
+func (w *witness) forward(round, i int, to Position) []Message {
 	return w.send(to, roundmsg.Message{Round: round, Kind: roundmsg.Forward, Value: w.heard[i], Certificates: w.origins[i : i+1]})
 }

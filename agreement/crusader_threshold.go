@@ -55,7 +55,7 @@ func (c *crusaderThreshold) Step(round int, inbox []Message) []Message {
 		return c.combine(round, inbox)
 	case round == 3:
 		c.decideNone()
-		c.read(round, inbox, func(from Party, m *roundmsg.Message) error {
+		c.read(round, inbox, func(from Position, m *roundmsg.Message) error {
 			if m.Kind != roundmsg.Combined || from != c.Sender {
 				return ErrUnexpected
 			}
@@ -72,15 +72,15 @@ func (c *crusaderThreshold) Step(round int, inbox []Message) []Message {
 func (c *crusaderThreshold) combine(round int, inbox []Message) []Message {
 	var valid tally
 	quorum := CrusaderQuorum(c.Params)
-	c.read(round, inbox, func(from Party, m *roundmsg.Message) error {
+	c.read(round, inbox, func(from Position, m *roundmsg.Message) error {
 		if m.Kind != roundmsg.Share || !bytes.Equal(m.Value, c.input) {
 			return ErrUnexpected
 		}
 		return c.count(&valid, quorum, from, m)
 	})
-	shares := make([]Share, len(valid.list))
+	shares := make([]SignatureShare, len(valid.list))
 	for i, e := range valid.list {
-		shares[i] = Share{Party(e.Signer), e.Proof}
+		shares[i] = SignatureShare{Position(e.Signer), e.Proof}
 	}
 	signature, err := c.Keys.Threshold.Combine(c.signed(c.input), shares)
 	if err != nil {

@@ -46,7 +46,7 @@ func (d *dolevStrong) Step(round int, inbox []Message) (out []Message) {
 		d.decide(d.input)
 		return d.multicast(0, roundmsg.Send, d.input)
 	}
-	d.read(round, inbox, func(from Party, m *roundmsg.Message) error {
+	d.read(round, inbox, func(from Position, m *roundmsg.Message) error {
 		if !d.convinced.wants(m.Value) {
 			return nil
 		}

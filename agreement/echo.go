@@ -30,7 +30,7 @@ func (e *echo) Step(round int, inbox []Message) (out []Message) {
 		e.decide(e.input)
 		return e.multicast(0, roundmsg.Send, e.input)
 	case round == 1:
-		e.read(round, inbox, func(from Party, m *roundmsg.Message) error {
+		e.read(round, inbox, func(from Position, m *roundmsg.Message) error {
 			if m.Kind != roundmsg.Send || from != e.Sender {
 				return ErrUnexpected
 			}
@@ -45,7 +45,7 @@ func (e *echo) Step(round int, inbox []Message) (out []Message) {
 		})
 	case round == 2:
 		var votes poll // the party's own echo stands for the sender's vote
-		e.read(round, inbox, func(from Party, m *roundmsg.Message) error {
+		e.read(round, inbox, func(from Position, m *roundmsg.Message) error {
 			if m.Kind != roundmsg.Echo || from == e.Sender {
 				return ErrUnexpected
 			}

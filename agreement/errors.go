@@ -27,5 +27,6 @@ var (
 	ErrClosed      = errors.New("the mesh is closed")
 )
 
-// ErrPoolFull reports that a [Replica] holds [MaxPending] bytes of transactions.
+// ErrPoolFull reports that a [Replica] holds as many waiting transactions as
+// it can. Submit again after its next turn as leader.
 var ErrPoolFull = errors.New("too many transactions are waiting")

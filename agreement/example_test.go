@@ -29,9 +29,9 @@ func Example() {
 		must(err)
 		mesh, err := agreement.NewMesh(agreement.MeshConfig{Clock: virtual, Endpoint: endpoint, Relays: relays})
 		must(err)
-		_, err = mesh.Start(agreement.Session{
+		_, err = mesh.Start(agreement.RunConfig{
 			Protocol: agreement.DolevStrong{},
-			Env:      agreement.Env{Params: params, Instance: agreement.NewInstance("plan 1"), Self: agreement.Party(i), Keys: keys},
+			Env:      agreement.Env{Params: params, Instance: agreement.NewInstance("plan 1"), Self: agreement.Position(i), Keys: keys},
 			Input:    []byte("attack at dawn"),
 			First:    1,
 			Done:     func(d agreement.Decision, err error) { fmt.Printf("%d: %s %v\n", i, d.Value, err) },

@@ -165,7 +165,7 @@ func (h *half) finish(round int, bit byte, commits roundmsg.Certificate) {
 	h.terminate = h.multicast(round, roundmsg.Terminate, []byte{bit}, commits)
 }
 
-func (h *half) receive(from Party, m *roundmsg.Message) error {
+func (h *half) receive(from Position, m *roundmsg.Message) error {
 	iteration, due := roundmsg.HalfStep(m.Round)
 	switch bit := m.Value[0]; {
 	case h.decided:
@@ -195,7 +195,7 @@ func (h *half) receive(from Party, m *roundmsg.Message) error {
 	return h.count(&h.tallies[m.Value[0]], h.quorum, from, m)
 }
 
-func (h *half) receiveProposal(from Party, m *roundmsg.Message, iteration int) error {
+func (h *half) receiveProposal(from Position, m *roundmsg.Message, iteration int) error {
 	if !h.mayLead(from, h.leaders, iteration) {
 		return ErrUnexpected
 	}
@@ -233,7 +233,7 @@ func (h *half) checkProposed(m *roundmsg.Message, iteration int) error {
 
 // adopt keeps a message's certificate of votes, if it is the highest of its
 // bit. Any other is left unopened, which saves a factor of n.
-func (h *half) adopt(from Party, m *roundmsg.Message) error {
+func (h *half) adopt(from Position, m *roundmsg.Message) error {
 	if !attached(m, roundmsg.Vote) {
 		return ErrBadCertificate
 	}
@@ -249,7 +249,7 @@ func (h *half) adopt(from Party, m *roundmsg.Message) error {
 }
 
 // checkBoth checks a message's own endorsement, and the quorum attached to it.
-func (h *half) checkBoth(from Party, m *roundmsg.Message) error {
+func (h *half) checkBoth(from Position, m *roundmsg.Message) error {
 	if err := h.checkProof(from, m); err != nil {
 		return err
 	}

@@ -22,7 +22,7 @@ func IdealKeys(params Params, seed uint64) []Keys {
 	f := &ideal{block: block, params: params}
 	keys := make([]Keys, min(max(params.Parties, 0), MaxParties))
 	for i := range keys {
-		self := Party(i)
+		self := Position(i)
 		keys[i] = Keys{
 			Signer:    idealSigner{f, self, forSignature},
 			Miner:     idealMiner{idealSigner{f, self, forMining}},
@@ -54,7 +54,7 @@ type ideal struct {
 }
 
 // tag returns bytes that the next call overwrites.
-func (f *ideal) tag(use byte, party Party, statement []byte) []byte {
+func (f *ideal) tag(use byte, party Position, statement []byte) []byte {
 	last := &f.last[use]
 	if len(statement) == 0 || !bytes.Equal(statement, last.statement) {
 		last.statement, last.digest = append(last.statement[:0], statement...), sha256.Sum256(statement)
@@ -67,7 +67,7 @@ func (f *ideal) tag(use byte, party Party, statement []byte) []byte {
 
 type idealSigner struct {
 	f    *ideal
-	self Party
+	self Position
 	use  byte
 }
 
@@ -75,7 +75,7 @@ func (s idealSigner) Sign(statement []byte) []byte {
 	return bytes.Clone(s.f.tag(s.use, s.self, statement))
 }
 
-func (s idealSigner) Verify(signer Party, statement, signature []byte) bool {
+func (s idealSigner) Verify(signer Position, statement, signature []byte) bool {
 	return s.f.params.has(signer) && bytes.Equal(signature, s.f.tag(s.use, signer, statement))
 }
 
@@ -86,7 +86,7 @@ func (m idealMiner) Mine(statement []byte) (uint64, []byte) {
 	return binary.BigEndian.Uint64(proof), proof
 }
 
-func (m idealMiner) Verify(miner Party, statement, proof []byte) (uint64, bool) {
+func (m idealMiner) Verify(miner Position, statement, proof []byte) (uint64, bool) {
 	if !m.tags.Verify(miner, statement, proof) {
 		return 0, false
 	}
@@ -97,7 +97,7 @@ type idealThreshold struct{ idealSigner }
 
 func (t idealThreshold) Threshold() int { return CrusaderQuorum(t.f.params) }
 
-func (t idealThreshold) Combine(statement []byte, shares []Share) ([]byte, error) {
+func (t idealThreshold) Combine(statement []byte, shares []SignatureShare) ([]byte, error) {
 	if len(shares) != t.Threshold() {
 		return nil, fmt.Errorf("%w: %d shares, want %d", ErrBadCertificate, len(shares), t.Threshold())
 	}

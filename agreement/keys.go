@@ -22,7 +22,7 @@ type Keys struct {
 // statement. A signature has at most [MaxProofSize] bytes.
 type Signer interface {
 	Sign(statement []byte) (signature []byte)
-	Verify(signer Party, statement, signature []byte) bool
+	Verify(signer Position, statement, signature []byte) bool
 }
 
 // Miner is Fmine of the agreement paper: for each party and statement there is
@@ -31,7 +31,7 @@ type Signer interface {
 // A proof has at most [MaxProofSize] bytes.
 type Miner interface {
 	Mine(statement []byte) (draw uint64, proof []byte)
-	Verify(miner Party, statement, proof []byte) (draw uint64, ok bool)
+	Verify(miner Position, statement, proof []byte) (draw uint64, ok bool)
 }
 
 // ThresholdSigner is a [Signer] whose signatures are shares of one signature of
@@ -41,14 +41,14 @@ type ThresholdSigner interface {
 	// Threshold returns how many shares make a signature.
 	Threshold() int
 	// Combine joins exactly Threshold valid shares of distinct parties.
-	Combine(statement []byte, shares []Share) (signature []byte, err error)
+	Combine(statement []byte, shares []SignatureShare) (signature []byte, err error)
 	// VerifyCombined checks a signature that Combine returned.
 	VerifyCombined(statement, signature []byte) bool
 }
 
-// Share is one party's part of a threshold signature.
-type Share struct {
-	Signer    Party
+// SignatureShare is one party's part of a threshold signature.
+type SignatureShare struct {
+	Signer    Position
 	Signature []byte
 }
 
@@ -78,7 +78,7 @@ type ed25519Signer struct {
 
 func (s *ed25519Signer) Sign(statement []byte) []byte { return s.sign(statement) }
 
-func (s *ed25519Signer) Verify(signer Party, statement, signature []byte) bool {
+func (s *ed25519Signer) Verify(signer Position, statement, signature []byte) bool {
 	return signer >= 0 && int(signer) < len(s.public) && ed25519.Verify(s.public[signer], statement, signature)
 }
 
@@ -105,7 +105,7 @@ func (m *vrfMiner) Mine(statement []byte) (uint64, []byte) {
 	return binary.BigEndian.Uint64(output[:]), append(output[:], proof...)
 }
 
-func (m *vrfMiner) Verify(miner Party, statement, proof []byte) (uint64, bool) {
+func (m *vrfMiner) Verify(miner Position, statement, proof []byte) (uint64, bool) {
 	const size = len(fvrf.Output{})
 	if miner < 0 || int(miner) >= len(m.public) || len(proof) < size ||
 		!m.suite.Verify(m.public[miner], statement, fvrf.Output(proof), proof[size:]) {

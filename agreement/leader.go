@@ -26,6 +26,6 @@ const luckyTries = 30
 
 // mayLead reports whether a party may propose in an iteration. With a committee
 // anyone may, if eligible.
-func (p *party) mayLead(who Party, oracle Oracle, iteration int) bool {
+func (p *party) mayLead(who Position, oracle Oracle, iteration int) bool {
 	return p.committee > 0 || int(who) == roundmsg.Leader(p.Instance, oracle, iteration, p.Parties)
 }

@@ -16,12 +16,12 @@ const (
 	MaxProofSize = roundmsg.MaxProofSize
 	// MaxMessageSize bounds a payload: with its frame it is one fnet message.
 	MaxMessageSize = fnet.MaxMessageSize - frameHeaderSize
-	// MaxRounds bounds a run, so that a round's number fits in 32 bits.
-	MaxRounds = 1 << 30
-	// MaxPending bounds the memory, in bytes, of the transactions that wait in a
-	// [Replica]. It is about 256 full blocks.
-	MaxPending = 16 << 20
 
+	// maxRounds bounds a run, so that a round's number fits in 32 bits.
+	maxRounds = 1 << 30
+	// maxPending bounds the memory, in bytes, of the transactions that wait in a
+	// [Replica]. It is about 256 full blocks.
+	maxPending = 16 << 20
 	// pendingOverhead is what a waiting transaction costs beside its bytes.
 	pendingOverhead = 128
 	// maxIterations bounds a setting that multiplies into a number of rounds.

@@ -28,8 +28,8 @@ type MeshConfig struct {
 // several at once if need be. Call its methods from the events of its clock.
 type Mesh struct {
 	clock    clock.Clock
-	self     Party
-	parties  map[stake.RelayKey]Party
+	self     Position
+	parties  map[stake.RelayKey]Position
 	conns    []fnet.Conn // by party; nil while there is none
 	blocked  []bool      // by party: waiting for the connection to drain
 	releases []func()
@@ -44,7 +44,7 @@ func NewMesh(cfg MeshConfig) (*Mesh, error) {
 	}
 	m := &Mesh{
 		clock:   cfg.Clock,
-		parties: make(map[stake.RelayKey]Party, len(cfg.Relays)),
+		parties: make(map[stake.RelayKey]Position, len(cfg.Relays)),
 		conns:   make([]fnet.Conn, len(cfg.Relays)),
 		blocked: make([]bool, len(cfg.Relays)),
 	}
@@ -52,7 +52,7 @@ func NewMesh(cfg MeshConfig) (*Mesh, error) {
 		if j, twice := m.parties[relay.Key]; twice {
 			return nil, fmt.Errorf("%w: parties %d and %d have the same relay key", ErrInvalid, j, i)
 		}
-		m.parties[relay.Key] = Party(i)
+		m.parties[relay.Key] = Position(i)
 	}
 	var listed bool
 	if m.self, listed = m.parties[cfg.Endpoint.Self()]; !listed {
@@ -63,7 +63,7 @@ func NewMesh(cfg MeshConfig) (*Mesh, error) {
 		return nil, err
 	}
 	for i, relay := range cfg.Relays {
-		if Party(i) != m.self {
+		if Position(i) != m.self {
 			m.releases = append(m.releases, cfg.Endpoint.Dial(relay))
 		}
 	}
@@ -82,8 +82,8 @@ func (m *Mesh) Connected() int {
 	return count
 }
 
-// Session is one party's share in one run on a [Mesh].
-type Session struct {
+// RunConfig describes one party's part in one run on a [Mesh].
+type RunConfig struct {
 	Protocol Protocol
 	Env      Env // Self and Parties must match the mesh
 	Input    []byte
@@ -96,29 +96,29 @@ type Session struct {
 }
 
 // Start schedules a run, and returns its machine, which the mesh steps.
-func (m *Mesh) Start(s Session) (Machine, error) {
+func (m *Mesh) Start(cfg RunConfig) (Machine, error) {
 	switch {
 	case m.closed:
 		return nil, ErrClosed
-	case s.Protocol == nil:
-		return nil, fmt.Errorf("%w: Session.Protocol is not set", ErrInvalid)
-	case s.Env.Self != m.self || s.Env.Parties != len(m.conns):
-		return nil, fmt.Errorf("%w: the session is for party %d of %d, but the mesh is party %d of %d",
-			ErrInvalid, s.Env.Self, s.Env.Parties, m.self, len(m.conns))
-	case clock.Start(m.clock, s.First) < m.clock.Now():
-		return nil, fmt.Errorf("%w: slot %d has begun", ErrMissedRound, s.First)
-	case m.find(s.Env.Instance) != nil:
+	case cfg.Protocol == nil:
+		return nil, fmt.Errorf("%w: RunConfig.Protocol is not set", ErrInvalid)
+	case cfg.Env.Self != m.self || cfg.Env.Parties != len(m.conns):
+		return nil, fmt.Errorf("%w: the run is for party %d of %d, but the mesh is party %d of %d",
+			ErrInvalid, cfg.Env.Self, cfg.Env.Parties, m.self, len(m.conns))
+	case clock.Start(m.clock, cfg.First) < m.clock.Now():
+		return nil, fmt.Errorf("%w: slot %d has begun", ErrMissedRound, cfg.First)
+	case m.find(cfg.Env.Instance) != nil:
 		return nil, fmt.Errorf("%w: this instance is already running", ErrInvalid)
 	}
-	plan, err := s.Protocol.Plan(s.Env.Params)
+	plan, err := cfg.Protocol.Plan(cfg.Env.Params)
 	if err != nil {
 		return nil, err
 	}
-	machine, err := s.Protocol.Start(s.Env, s.Input)
+	machine, err := cfg.Protocol.Start(cfg.Env, cfg.Input)
 	if err != nil {
 		return nil, err
 	}
-	r := newRun(m, s, plan, machine)
+	r := newRun(m, cfg, plan, machine)
 	m.runs = append(m.runs, r)
 	return machine, nil
 }
@@ -155,7 +155,7 @@ func (m *Mesh) find(instance Instance) *run {
 
 // flush sends a party what it has not yet been sent of this round, as fast as
 // it reads. What still waits when the round ends is dropped.
-func (m *Mesh) flush(to Party) {
+func (m *Mesh) flush(to Position) {
 	c := m.conns[to]
 	if c == nil || m.blocked[to] {
 		return

@@ -53,9 +53,9 @@ type outcome struct {
 func (c *cluster) start(t *testing.T, protocol Protocol, id Instance, input []byte) map[int]outcome {
 	outcomes, keys := map[int]outcome{}, IdealKeys(seven, 1)
 	for i, mesh := range c.meshes {
-		env := envOf(keys, id, Party(i))
-		env.Refused = func(_ Party, err error) { c.refused = append(c.refused, err) }
-		_, err := mesh.Start(Session{Protocol: protocol, Env: env, Input: input, First: 2, Done: func(d Decision, err error) {
+		env := envOf(keys, id, Position(i))
+		env.Refused = func(_ Position, err error) { c.refused = append(c.refused, err) }
+		_, err := mesh.Start(RunConfig{Protocol: protocol, Env: env, Input: input, First: 2, Done: func(d Decision, err error) {
 			require.NotContains(t, outcomes, i, "Done is called once")
 			outcomes[i] = outcome{d, err}
 		}})
@@ -125,17 +125,17 @@ func TestAPartyThatCannotKeepUpOrDecideSaysSo(t *testing.T) {
 	assert.ErrorIs(t, outcomes[0].err, ErrUndecided)
 }
 
-func TestASessionThatCannotRunIsRefused(t *testing.T) {
+func TestARunThatCannotWorkIsRefused(t *testing.T) {
 	c := newCluster(t, 1)
 	c.start(t, Echo{}, instance, one)
 	c.RunUntil(1)
-	for cause, edit := range map[string]func(*Session){
-		"already running": func(s *Session) { s.Env.Instance = instance },
-		"has begun":       func(s *Session) { s.First = 0 },
-		"party 1 of 7":    func(s *Session) { s.Env.Self = 1 },
-		"not set":         func(s *Session) { s.Protocol = nil },
+	for cause, edit := range map[string]func(*RunConfig){
+		"already running": func(s *RunConfig) { s.Env.Instance = instance },
+		"has begun":       func(s *RunConfig) { s.First = 0 },
+		"party 1 of 7":    func(s *RunConfig) { s.Env.Self = 1 },
+		"not set":         func(s *RunConfig) { s.Protocol = nil },
 	} {
-		s := Session{Protocol: Echo{}, Env: envOf(IdealKeys(seven, 1), instance.Sub(1), 0), First: 2}
+		s := RunConfig{Protocol: Echo{}, Env: envOf(IdealKeys(seven, 1), instance.Sub(1), 0), First: 2}
 		edit(&s)
 		_, err := c.meshes[0].Start(s)
 		assert.ErrorContains(t, err, cause)

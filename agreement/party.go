@@ -81,7 +81,7 @@ func (p *party) decideNone() { p.decision, p.decided = Decision{None: true}, tru
 
 // read hands over each well-formed message of this instance and of the round
 // before. The handler may keep m's fields, except the Certificates slice.
-func (p *party) read(round int, inbox []Message, handle func(from Party, m *roundmsg.Message) error) {
+func (p *party) read(round int, inbox []Message, handle func(from Position, m *roundmsg.Message) error) {
 	m := &p.message
 	for i := range inbox {
 		from, payload := inbox[i].From, inbox[i].Payload
@@ -107,7 +107,7 @@ func (p *party) read(round int, inbox []Message, handle func(from Party, m *roun
 // readSender returns the first value that the sender sent in round 0, for
 // protocols in which the channel alone vouches for it.
 func (p *party) readSender(inbox []Message) (value []byte, ok bool) {
-	p.read(1, inbox, func(from Party, m *roundmsg.Message) error {
+	p.read(1, inbox, func(from Position, m *roundmsg.Message) error {
 		if m.Kind != roundmsg.Send || from != p.Sender {
 			return ErrUnexpected
 		}
@@ -125,7 +125,7 @@ func (p *party) state(round int, kind roundmsg.Kind, value []byte) []byte {
 	return p.statement
 }
 
-func (p *party) send(to Party, m roundmsg.Message) []Message {
+func (p *party) send(to Position, m roundmsg.Message) []Message {
 	m.Instance = p.Instance
 	return []Message{{From: p.Self, To: to, Payload: m.Encode()}}
 }
@@ -154,7 +154,7 @@ func (p *party) multicast(round int, kind roundmsg.Kind, value []byte, certifica
 	return p.send(Everyone, m)
 }
 
-func (p *party) endorsed(signer Party, round int, kind roundmsg.Kind, value, proof []byte) bool {
+func (p *party) endorsed(signer Position, round int, kind roundmsg.Kind, value, proof []byte) bool {
 	if p.committee == 0 {
 		return p.signer.Verify(signer, p.state(round, kind, value), proof)
 	}
@@ -163,7 +163,7 @@ func (p *party) endorsed(signer Party, round int, kind roundmsg.Kind, value, pro
 }
 
 // checkProof checks the endorsement of a message by the party that sent it.
-func (p *party) checkProof(from Party, m *roundmsg.Message) error {
+func (p *party) checkProof(from Position, m *roundmsg.Message) error {
 	if !p.endorsed(from, m.Round, m.Kind, m.Value, m.Proof) {
 		return ErrBadProof
 	}
@@ -172,26 +172,26 @@ func (p *party) checkProof(from Party, m *roundmsg.Message) error {
 
 // checkCertificate checks that exactly count distinct parties endorse value in
 // c, and returns the first of them.
-func (p *party) checkCertificate(c roundmsg.Certificate, value []byte, count int) (Party, error) {
+func (p *party) checkCertificate(c roundmsg.Certificate, value []byte, count int) (Position, error) {
 	endorsements, ok := c.Open(count)
 	if !ok {
 		return 0, ErrBadCertificate
 	}
 	var seen partySet
 	for _, e := range endorsements {
-		if !p.has(Party(e.Signer)) {
+		if !p.has(Position(e.Signer)) {
 			return 0, ErrBadCertificate
 		}
-		if !seen.add(Party(e.Signer)) {
+		if !seen.add(Position(e.Signer)) {
 			return 0, ErrRepeatedSigner
 		}
 	}
 	for _, e := range endorsements {
-		if !p.endorsed(Party(e.Signer), c.Round, c.Kind, value, e.Proof) {
+		if !p.endorsed(Position(e.Signer), c.Round, c.Kind, value, e.Proof) {
 			return 0, ErrBadProof
 		}
 	}
-	return Party(endorsements[0].Signer), nil
+	return Position(endorsements[0].Signer), nil
 }
 
 // checkOrigin checks that a message carries the sender's signature of its value.
@@ -207,6 +207,6 @@ func (p *party) checkOrigin(m *roundmsg.Message) error {
 }
 
 // certify turns a message's own endorsement into a certificate to pass on.
-func certify(from Party, m *roundmsg.Message) roundmsg.Certificate {
+func certify(from Position, m *roundmsg.Message) roundmsg.Certificate {
 	return roundmsg.Certify(m.Kind, m.Round, roundmsg.Endorsement{Signer: int(from), Proof: m.Proof})
 }

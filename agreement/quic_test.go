@@ -80,8 +80,8 @@ func runOverQUIC(t *testing.T, slot time.Duration) error {
 		require.NoError(t, loop.Do(t.Context(), func() {
 			for j, run := range runs {
 				var machine Machine
-				env := Env{Params: params, Instance: instance.Sub(j), Self: Party(i), Sender: 5, Keys: keys[i]}
-				machine, err = meshes[i].Start(Session{Protocol: run.protocol, Env: env, Input: run.input(i), First: first, Done: func(d Decision, err error) {
+				env := Env{Params: params, Instance: instance.Sub(j), Self: Position(i), Sender: 5, Keys: keys[i]}
+				machine, err = meshes[i].Start(RunConfig{Protocol: run.protocol, Env: env, Input: run.input(i), First: first, Done: func(d Decision, err error) {
 					got := string(d.Value)
 					if replica, ok := machine.(*Replica); ok {
 						got = fmt.Sprintf("%s", replica.Log())

@@ -35,15 +35,15 @@ type subject struct {
 	refused []error
 }
 
-func envOf(keys []Keys, id Instance, self Party) Env {
+func envOf(keys []Keys, id Instance, self Position) Env {
 	env := Env{Params: seven, Instance: id, Self: self, Keys: keys[self], Rand: rand.New(rand.NewPCG(1, uint64(self)))}
 	env.Unsafe = true
 	return env
 }
 
-func newSubject(t testing.TB, protocol Protocol, keys []Keys, id Instance, self Party) *subject {
+func newSubject(t testing.TB, protocol Protocol, keys []Keys, id Instance, self Position) *subject {
 	s, env := &subject{}, envOf(keys, id, self)
-	env.Refused = func(_ Party, err error) { s.refused = append(s.refused, err) }
+	env.Refused = func(_ Position, err error) { s.refused = append(s.refused, err) }
 	var err error
 	s.Machine, err = protocol.Start(env, one)
 	require.NoError(t, err)
@@ -66,7 +66,7 @@ func record(t testing.TB, protocol Protocol, keys []Keys, id Instance) (inboxes 
 	require.NoError(t, err)
 	var parties [7]*subject
 	for p := range parties {
-		parties[p], inboxes[p] = newSubject(t, protocol, keys, id, Party(p)), make([][]Message, plan.Rounds+2)
+		parties[p], inboxes[p] = newSubject(t, protocol, keys, id, Position(p)), make([][]Message, plan.Rounds+2)
 	}
 	for round := range plan.Rounds + 1 {
 		for p, party := range parties {
@@ -76,7 +76,7 @@ func record(t testing.TB, protocol Protocol, keys []Keys, id Instance) (inboxes 
 			}
 			for _, m := range party.Step(round, inboxes[p][round]) {
 				require.LessOrEqual(t, len(m.Payload), plan.MessageSize)
-				for to := range Party(7) {
+				for to := range Position(7) {
 					if m.To == to || m.To == Everyone {
 						inboxes[to][round+1] = append(inboxes[to][round+1], m)
 					}
@@ -105,7 +105,7 @@ func rewrite(inbox []Message, edit func(*roundmsg.Message)) []Message {
 
 // refusedAs checks that a party refuses all of a round's forged messages, and
 // then acts as if it had received nothing.
-func refusedAs(t *testing.T, want error, protocol Protocol, keys []Keys, self Party, before [][]Message, forged []Message) {
+func refusedAs(t *testing.T, want error, protocol Protocol, keys []Keys, self Position, before [][]Message, forged []Message) {
 	t.Helper()
 	where := fmt.Sprintf("%T, party %d, round %d", protocol, self, len(before))
 	fed, starved := newSubject(t, protocol, keys, instance, self), newSubject(t, protocol, keys, instance, self)
@@ -127,7 +127,7 @@ func TestAMessageOfAnotherInstanceOrRoundIsRefusedInEveryRoundOfEveryProtocol(t 
 	keys := IdealKeys(seven, 1)
 	for _, protocol := range everyProtocol {
 		own, foreign := record(t, protocol, keys, instance), record(t, protocol, keys, NewInstance("another run"))
-		for self := range Party(7) {
+		for self := range Position(7) {
 			for round, inbox := range own[self] {
 				if len(inbox) == 0 || isIdleReplica(protocol, self, round) {
 					continue
@@ -144,7 +144,7 @@ func TestAMessageOfAnotherInstanceOrRoundIsRefusedInEveryRoundOfEveryProtocol(t 
 }
 
 // A leader has decided its turn's broadcast at once, and reads nothing in it.
-func isIdleReplica(p Protocol, self Party, round int) bool {
+func isIdleReplica(p Protocol, self Position, round int) bool {
 	_, ok := p.(Replication)
 	return ok && int(self) == (round-1)/(seven.Faulty+1)
 }
@@ -162,7 +162,7 @@ func TestAReplayWithItsHeaderRewrittenIsRefused(t *testing.T) {
 	bothCryptos(t, func(t *testing.T, keys []Keys) {
 		for _, c := range []struct {
 			protocol Protocol
-			self     Party
+			self     Position
 			round    int
 		}{
 			{Echo{}, 1, 1}, {Echo{}, 1, 2}, {DolevStrong{}, 1, 1}, {CrusaderSigned{}, 1, 1}, {CrusaderGossip{}, 1, 1},
@@ -222,7 +222,7 @@ func (f forger) certificate(kind roundmsg.Kind, round int, signers ...int) round
 
 func (f forger) message(from int, kind roundmsg.Kind, round int, certificates ...roundmsg.Certificate) []Message {
 	m := roundmsg.Message{Instance: instance, Round: round, Kind: kind, Value: one, Proof: f.endorse(kind, round, from), Certificates: certificates}
-	return []Message{{From: Party(from), To: Everyone, Payload: m.Encode()}}
+	return []Message{{From: Position(from), To: Everyone, Payload: m.Encode()}}
 }
 
 func TestARepeatedSignerOrAMalformedCertificateIsRefused(t *testing.T) {
@@ -321,7 +321,7 @@ func FuzzNoPayloadPanicsAMachine(f *testing.F) {
 		i := int(which) % len(runs)
 		inboxes := slices.Clone(runs[i])
 		at := int(round) % len(inboxes)
-		inboxes[at] = append([]Message{{From: Party(from), To: 1, Payload: payload}}, inboxes[at]...)
+		inboxes[at] = append([]Message{{From: Position(from), To: 1, Payload: payload}}, inboxes[at]...)
 		s := newSubject(t, everyProtocol[i], keys, instance, 1)
 		s.feed(inboxes...)
 		require.LessOrEqual(t, len(s.refused), len(slices.Concat(inboxes...)))

@@ -28,7 +28,7 @@ type Replication struct {
 	// length. Zero means [MaxValueSize] or, bit by bit, 34: room for a hash.
 	BlockSize int
 	// Appended, if set, is told of each transaction that enters a party's log.
-	Appended func(self Party, transaction []byte)
+	Appended func(self Position, transaction []byte)
 }
 
 const lengthSize = 2 // of a transaction in a block
@@ -47,7 +47,7 @@ func (r Replication) settle(p Params) (Replication, Plan, error) {
 	if r.BlockSize <= lengthSize || r.BlockSize > largest {
 		return r, Plan{}, fmt.Errorf("%w: blocks of %d bytes, want %d to %d", ErrInvalid, r.BlockSize, lengthSize+1, largest)
 	}
-	if most := MaxRounds / max(turn.Rounds, 1); r.Turns < 1 || r.Turns > most || turn.Rounds < 1 {
+	if most := maxRounds / max(turn.Rounds, 1); r.Turns < 1 || r.Turns > most || turn.Rounds < 1 {
 		return r, Plan{}, fmt.Errorf("%w: %d turns of %d rounds, want 1 to %d turns", ErrInvalid, r.Turns, turn.Rounds, most)
 	}
 	return r, turn, nil
@@ -114,7 +114,7 @@ func (r *Replica) Submit(transaction []byte) error {
 	if _, ok := r.known[id]; ok {
 		return nil
 	}
-	if r.pendingBytes+len(transaction)+pendingOverhead > MaxPending {
+	if r.pendingBytes+len(transaction)+pendingOverhead > maxPending {
 		return ErrPoolFull
 	}
 	r.known[id] = false
@@ -172,7 +172,7 @@ func (r *Replica) stepTurn(step int, inbox []Message) []Message {
 }
 
 func (r *Replica) startTurn(turn int) (Machine, error) {
-	env := r.base.sub(turn, Party((int(r.base.Sender)+turn)%r.base.Parties))
+	env := r.base.sub(turn, Position((int(r.base.Sender)+turn)%r.base.Parties))
 	var block []byte
 	if env.Self == env.Sender {
 		for _, p := range r.pending {

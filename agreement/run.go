@@ -40,7 +40,7 @@ func decodeFrame(b []byte) (frame, bool) {
 
 // run steps one machine of a mesh, once a slot.
 type run struct {
-	Session
+	RunConfig
 	mesh    *Mesh
 	plan    Plan
 	machine Machine
@@ -59,15 +59,15 @@ type outbox struct {
 	sent     int
 }
 
-func newRun(m *Mesh, s Session, plan Plan, machine Machine) *run {
-	n := s.Env.Parties
-	r := &run{Session: s, mesh: m, plan: plan, machine: machine, outboxes: make([]outbox, n)}
+func newRun(m *Mesh, cfg RunConfig, plan Plan, machine Machine) *run {
+	n := cfg.Env.Parties
+	r := &run{RunConfig: cfg, mesh: m, plan: plan, machine: machine, outboxes: make([]outbox, n)}
 	r.inboxes = [2][][]Message{make([][]Message, n), make([][]Message, n)}
-	r.timer = clock.EverySlot(m.clock, s.First, r.step)
+	r.timer = clock.EverySlot(m.clock, cfg.First, r.step)
 	return r
 }
 
-func (r *run) receive(from Party, f frame) {
+func (r *run) receive(from Position, f frame) {
 	switch {
 	case r.over:
 	case f.round != r.next-1 && f.round != r.next:
@@ -111,7 +111,7 @@ func (r *run) step(slot clock.Slot) {
 }
 
 func (r *run) post(round int, out []Message) {
-	for to := range Party(r.Env.Parties) {
+	for to := range Position(r.Env.Parties) {
 		for _, m := range out {
 			switch {
 			case m.To != to && m.To != Everyone:

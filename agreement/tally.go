@@ -6,7 +6,7 @@ import "github.com/stakemesh/stakemesh/internal/roundmsg"
 type partySet []uint64
 
 // add reports whether p is new.
-func (s *partySet) add(p Party) bool {
+func (s *partySet) add(p Position) bool {
 	word, bit := int(p/64), uint64(1)<<(p%64)
 	for len(*s) <= word {
 		*s = append(*s, 0)
@@ -28,7 +28,7 @@ func (t *tally) reset() {
 }
 
 // count checks a message's endorsement and adds it, unless there are enough.
-func (p *party) count(t *tally, quorum int, from Party, m *roundmsg.Message) error {
+func (p *party) count(t *tally, quorum int, from Position, m *roundmsg.Message) error {
 	if len(t.list) == quorum {
 		return nil
 	}
@@ -48,7 +48,7 @@ type poll struct {
 	counts map[string]*int
 }
 
-func (v *poll) add(from Party, value []byte) error {
+func (v *poll) add(from Position, value []byte) error {
 	if !v.seen.add(from) {
 		return ErrRepeatedSigner
 	}

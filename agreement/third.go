@@ -99,7 +99,7 @@ func (t *third) Step(round int, inbox []Message) []Message {
 	}
 
 	vote, settled := t.bit, t.sticky
-	t.read(round, inbox, func(from Party, m *roundmsg.Message) error {
+	t.read(round, inbox, func(from Position, m *roundmsg.Message) error {
 		if m.Kind != roundmsg.Coin || !t.mayLead(from, t.leaders, iteration) {
 			return ErrUnexpected
 		}
@@ -117,7 +117,7 @@ func (t *third) Step(round int, inbox []Message) []Message {
 }
 
 func (t *third) countVotes(round int, inbox []Message) {
-	t.read(round, inbox, func(from Party, m *roundmsg.Message) error {
+	t.read(round, inbox, func(from Position, m *roundmsg.Message) error {
 		if m.Kind != roundmsg.Ballot {
 			return ErrUnexpected
 		}

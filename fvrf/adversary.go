@@ -1,6 +1,10 @@
 package fvrf
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/stakemesh/stakemesh/stake"
+)
 
 // Strategy holds the choices that Figure 2 leaves to the adversary S. With the
 // zero value the functionality picks keys and proofs itself, accepts no other
@@ -8,11 +12,11 @@ import "slices"
 type Strategy struct {
 	// ChooseKey names a party's new key. The functionality picks one if the
 	// answer is empty, too long or taken.
-	ChooseKey func(party Party) PublicKey
+	ChooseKey func(party stake.PartyID) PublicKey
 	// ChooseProof is told of each evaluation by a party, and picks its proof.
 	// With nil the functionality picks. A proof that is empty, too long or in
 	// use for another key or input aborts the evaluation.
-	ChooseProof func(party Party, key PublicKey, input []byte) Proof
+	ChooseProof func(party stake.PartyID, key PublicKey, input []byte) Proof
 	// Accept is told of each verification. Its answer, ϕ, counts only for a
 	// new, unique proof of the right output of a stored evaluation: one that
 	// was recorded, was made by [Adversary.Eval], or has a chosen proof.
@@ -30,7 +34,7 @@ type Evaluation struct {
 	Output Output
 }
 
-// Adversary is the side of [Ideal] that faces S.
+// Adversary is the side of [Ideal] that faces S. It comes from [Ideal.Adversary].
 type Adversary struct{ f *Ideal }
 
 // Adversary returns the adversary's interface. Protocol code never sees it.
@@ -40,7 +44,7 @@ func (f *Ideal) Adversary() Adversary { return Adversary{f} }
 func (a Adversary) SetStrategy(s Strategy) { a.f.strategy = s }
 
 // Corrupt corrupts a party, and returns the keys that it holds so far.
-func (a Adversary) Corrupt(party Party) []SecretKey {
+func (a Adversary) Corrupt(party stake.PartyID) []SecretKey {
 	a.f.corrupted[party] = true
 	var keys []SecretKey
 	for _, k := range a.f.owned[party] {

@@ -8,10 +8,9 @@ import (
 	"encoding/binary"
 	"fmt"
 	"slices"
-)
 
-// Party names an owner of keys in the ideal functionality.
-type Party string
+	"github.com/stakemesh/stakemesh/stake"
+)
 
 // Ideal is the functionality Fvrf of Figure 2. It is a [Suite] for simulations
 // only, and is not safe for concurrent use.
@@ -30,8 +29,8 @@ type Ideal struct {
 
 	keys      map[string]*idealKey
 	bySeed    map[[32]byte]*idealKey
-	owned     map[Party][]*idealKey // Keys[P]
-	corrupted map[Party]bool
+	owned     map[stake.PartyID][]*idealKey // Keys[P]
+	corrupted map[stake.PartyID]bool
 
 	table  map[point]*entry // the stored part of T
 	proofs map[string]point // the proofs that the adversary chose
@@ -60,8 +59,8 @@ func NewIdeal(seed uint64) *Ideal {
 		secret:    sha256.Sum256(binary.BigEndian.AppendUint64([]byte("stakemesh/fvrf/ideal"), seed)),
 		keys:      map[string]*idealKey{},
 		bySeed:    map[[32]byte]*idealKey{},
-		owned:     map[Party][]*idealKey{},
-		corrupted: map[Party]bool{},
+		owned:     map[stake.PartyID][]*idealKey{},
+		corrupted: map[stake.PartyID]bool{},
 		table:     map[point]*entry{},
 		proofs:    map[string]point{},
 	}
@@ -71,22 +70,22 @@ func NewIdeal(seed uint64) *Ideal {
 	return f
 }
 
-// NewKey returns the key of a party that has no other. The same seed gives the
-// same key again; [Ideal.Owner] names its party.
+// NewKey implements [Suite]. The key belongs to a party that is made up for it,
+// which [Ideal.Owner] names. To choose the party, use [Ideal.GetKey].
 func (f *Ideal) NewKey(seed [32]byte) SecretKey {
 	if k, ok := f.bySeed[seed]; ok {
 		return k
 	}
 	name := sha256.Sum256(append([]byte("stakemesh/fvrf/party"), seed[:]...))
-	k := f.getKey(Party(fmt.Sprintf("%x", name[:16])))
+	k := f.getKey(stake.PartyID(fmt.Sprintf("%x", name[:16])))
 	f.bySeed[seed] = k
 	return k
 }
 
 // GetKey gives a party one more key ("Keys" in the figure).
-func (f *Ideal) GetKey(party Party) SecretKey { return f.getKey(party) }
+func (f *Ideal) GetKey(party stake.PartyID) SecretKey { return f.getKey(party) }
 
-func (f *Ideal) getKey(party Party) *idealKey {
+func (f *Ideal) getKey(party stake.PartyID) *idealKey {
 	var public PublicKey
 	if f.strategy.ChooseKey != nil {
 		public = f.strategy.ChooseKey(party)
@@ -119,7 +118,7 @@ func (f *Ideal) register(public PublicKey) *idealKey {
 
 // Owner returns the party that holds a key. It is false for an unknown key and
 // for one that the adversary registered.
-func (f *Ideal) Owner(key PublicKey) (Party, bool) {
+func (f *Ideal) Owner(key PublicKey) (stake.PartyID, bool) {
 	if k := f.keys[string(key)]; k != nil {
 		return k.owner, k.hasOwner
 	}
@@ -198,7 +197,7 @@ type idealKey struct {
 	f        *Ideal
 	public   string
 	salt     [32]byte
-	owner    Party
+	owner    stake.PartyID
 	hasOwner bool
 }
 

@@ -6,6 +6,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/stakemesh/stakemesh/stake"
 )
 
 var x, y = []byte("x"), []byte("y")
@@ -51,7 +53,7 @@ func TestAnUnrecordedRunStoresNoEvaluation(t *testing.T) {
 
 func TestTheAdversaryNamesKeysButNoKeyIsSharedByTwo(t *testing.T) {
 	f := NewIdeal(1)
-	f.Adversary().SetStrategy(Strategy{ChooseKey: func(Party) PublicKey { return PublicKey("v") }})
+	f.Adversary().SetStrategy(Strategy{ChooseKey: func(stake.PartyID) PublicKey { return PublicKey("v") }})
 	first, second := f.GetKey("P"), f.GetKey("P")
 	assert.Equal(t, PublicKey("v"), first.Public())
 	assert.NotEqual(t, first.Public(), second.Public())
@@ -59,7 +61,7 @@ func TestTheAdversaryNamesKeysButNoKeyIsSharedByTwo(t *testing.T) {
 	assert.ErrorIs(t, f.Adversary().RegisterKey(nil), ErrInvalidKey)
 	owner, ok := f.Owner(second.Public())
 	assert.True(t, ok)
-	assert.Equal(t, Party("P"), owner)
+	assert.Equal(t, stake.PartyID("P"), owner)
 	assert.Equal(t, []SecretKey{first, second}, f.Adversary().Corrupt("P"))
 }
 
@@ -109,7 +111,7 @@ func TestTheAdversaryAdmitsOnlyUniqueProofsOfTrueOutputs(t *testing.T) {
 
 func TestAChosenProofThatIsNotUniqueAbortsTheEvaluation(t *testing.T) {
 	f := NewIdeal(1)
-	f.Adversary().SetStrategy(Strategy{ChooseProof: func(Party, PublicKey, []byte) Proof { return Proof("π") }})
+	f.Adversary().SetStrategy(Strategy{ChooseProof: func(stake.PartyID, PublicKey, []byte) Proof { return Proof("π") }})
 	key := f.GetKey("P")
 	output, proof := key.Eval(x)
 	assert.Equal(t, Proof("π"), proof)

@@ -27,20 +27,23 @@ type storedKey struct {
 	Shares    [][]byte
 }
 
-// Encode returns the key, secret included, for the dealer to hand to its party.
-func (k *Key) Encode() []byte {
+// MarshalBinary returns the key, secret included, for the dealer to hand to its party.
+func (k *Key) MarshalBinary() ([]byte, error) {
+	if k.secret == nil {
+		return nil, fmt.Errorf("%w: the threshold key is not set", agreement.ErrInvalid)
+	}
 	secret, group := k.secret(), k.group.Bytes()
 	stored := storedKey{Version: version, Party: uint16(k.self), Threshold: uint16(k.threshold), Secret: secret.Bytes(), Group: group[:]}
 	for i := range k.shares {
 		share := k.shares[i].Bytes()
 		stored.Shares = append(stored.Shares, share[:])
 	}
-	return wire.Encode(stored)
+	return wire.Encode(stored), nil
 }
 
-// Decode reads what [Key.Encode] wrote. It checks every point, and that the
+// ParseKey reads what [Key.MarshalBinary] wrote. It checks every point, and that the
 // secret is the party's. Its errors wrap [agreement.ErrInvalid].
-func Decode(data []byte) (*Key, error) {
+func ParseKey(data []byte) (*Key, error) {
 	if len(data) > maxEncodedSize {
 		return nil, fmt.Errorf("%w: a threshold key of %d bytes, over the limit of %d", agreement.ErrInvalid, len(data), maxEncodedSize)
 	}
@@ -54,7 +57,7 @@ func Decode(data []byte) (*Key, error) {
 	if err := checkShape(len(stored.Shares), int(stored.Threshold)); err != nil {
 		return nil, err
 	}
-	k := &Key{self: agreement.Party(stored.Party), threshold: int(stored.Threshold), shares: make([]bls12381.G2Affine, len(stored.Shares))}
+	k := &Key{self: agreement.Position(stored.Party), threshold: int(stored.Threshold), shares: make([]bls12381.G2Affine, len(stored.Shares))}
 	if k.group, err = bls.ParseKey(stored.Group); err != nil {
 		return nil, fmt.Errorf("%w: the group's key: %w", agreement.ErrInvalid, err)
 	}

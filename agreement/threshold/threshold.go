@@ -26,9 +26,9 @@ const (
 )
 
 // Key is one party's share of the secret, with all public keys. It comes from
-// [Deal] or [Decode], and never prints its secret.
+// [Deal] or [ParseKey], and never prints its secret.
 type Key struct {
-	self      agreement.Party
+	self      agreement.Position
 	threshold int
 	secret    func() fr.Element // a closure, which reflection cannot see into
 	group     bls12381.G2Affine
@@ -56,10 +56,10 @@ func Deal(random io.Reader, parties, threshold int) ([]*Key, error) {
 	group, shares := bls.Public(coefficients[0]), make([]bls12381.G2Affine, parties)
 	keys := make([]*Key, parties)
 	for i := range keys {
-		x := abscissa(agreement.Party(i))
+		x := abscissa(agreement.Position(i))
 		secret := coefficients.Eval(&x)
 		shares[i] = bls.Public(secret)
-		keys[i] = &Key{agreement.Party(i), threshold, func() fr.Element { return secret }, group, shares}
+		keys[i] = &Key{agreement.Position(i), threshold, func() fr.Element { return secret }, group, shares}
 	}
 	return keys, nil
 }
@@ -73,10 +73,10 @@ func checkShape(parties, threshold int) error {
 }
 
 // abscissa is where a party's share lies on the polynomial. The secret is at 0.
-func abscissa(p agreement.Party) fr.Element { return fr.NewElement(uint64(p) + 1) }
+func abscissa(p agreement.Position) fr.Element { return fr.NewElement(uint64(p) + 1) }
 
-// Party returns the party whose key this is.
-func (k *Key) Party() agreement.Party { return k.self }
+// Position returns the party whose key this is.
+func (k *Key) Position() agreement.Position { return k.self }
 
 // Threshold returns how many shares make a signature.
 func (k *Key) Threshold() int { return k.threshold }
@@ -88,11 +88,11 @@ func (k *Key) Sign(statement []byte) []byte {
 }
 
 // Verify checks one party's share.
-func (k *Key) Verify(signer agreement.Party, statement, share []byte) bool {
+func (k *Key) Verify(signer agreement.Position, statement, share []byte) bool {
 	return k.has(signer) && bls.Verify(k.shares[signer], signDomain, statement, share)
 }
 
-func (k *Key) has(p agreement.Party) bool { return p >= 0 && int(p) < len(k.shares) }
+func (k *Key) has(p agreement.Position) bool { return p >= 0 && int(p) < len(k.shares) }
 
 // VerifyCombined checks a whole signature.
 func (k *Key) VerifyCombined(statement, signature []byte) bool {
@@ -102,7 +102,7 @@ func (k *Key) VerifyCombined(statement, signature []byte) bool {
 // Combine interpolates the signature from exactly Threshold shares, and checks
 // it. It fails with [agreement.ErrBadCertificate], [agreement.ErrRepeatedSigner]
 // or [agreement.ErrBadProof].
-func (k *Key) Combine(statement []byte, shares []agreement.Share) ([]byte, error) {
+func (k *Key) Combine(statement []byte, shares []agreement.SignatureShare) ([]byte, error) {
 	if len(shares) != k.threshold {
 		return nil, fmt.Errorf("%w: %d shares, want %d", agreement.ErrBadCertificate, len(shares), k.threshold)
 	}

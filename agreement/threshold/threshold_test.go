@@ -24,9 +24,9 @@ func Example() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	var shares []agreement.Share
+	var shares []agreement.SignatureShare
 	for _, key := range keys[1:] {
-		shares = append(shares, agreement.Share{Signer: key.Party(), Signature: key.Sign(text)})
+		shares = append(shares, agreement.SignatureShare{Signer: key.Position(), Signature: key.Sign(text)})
 	}
 	signature, err := keys[0].Combine(text, shares)
 	fmt.Println(len(signature), keys[0].VerifyCombined(text, signature), err)
@@ -39,9 +39,15 @@ func deal(t testing.TB) []*threshold.Key {
 	return keys
 }
 
-func shares(keys []*threshold.Key, signers ...int) (list []agreement.Share) {
+func marshal(t testing.TB, key *threshold.Key) []byte {
+	data, err := key.MarshalBinary()
+	require.NoError(t, err)
+	return data
+}
+
+func shares(keys []*threshold.Key, signers ...int) (list []agreement.SignatureShare) {
 	for _, i := range signers {
-		list = append(list, agreement.Share{Signer: keys[i].Party(), Signature: keys[i].Sign(text)})
+		list = append(list, agreement.SignatureShare{Signer: keys[i].Position(), Signature: keys[i].Sign(text)})
 	}
 	return list
 }
@@ -55,7 +61,7 @@ func TestAnyThresholdOfSharesGivesTheSameSignature(t *testing.T) {
 	assert.Equal(t, want, got)
 	assert.False(t, keys[0].VerifyCombined(text[1:], want))
 	assert.False(t, keys[0].VerifyCombined(text, keys[0].Sign(text)))
-	for signer := agreement.Party(-1); signer <= 5; signer++ {
+	for signer := agreement.Position(-1); signer <= 5; signer++ {
 		assert.Equal(t, signer == 2, keys[0].Verify(signer, text, keys[2].Sign(text)))
 	}
 }
@@ -63,14 +69,14 @@ func TestAnyThresholdOfSharesGivesTheSameSignature(t *testing.T) {
 func TestTooFewRepeatedOrWrongSharesGiveNoSignature(t *testing.T) {
 	keys := deal(t)
 	for _, c := range []struct {
-		last []agreement.Share
+		last []agreement.SignatureShare
 		want error
 	}{
 		{nil, agreement.ErrBadCertificate},
 		{shares(keys, 1), agreement.ErrRepeatedSigner},
-		{[]agreement.Share{{Signer: 2, Signature: keys[1].Sign(text)}}, agreement.ErrBadProof},
-		{[]agreement.Share{{Signer: 2, Signature: []byte("junk")}}, agreement.ErrBadProof},
-		{[]agreement.Share{{Signer: 5, Signature: keys[2].Sign(text)}}, agreement.ErrBadProof},
+		{[]agreement.SignatureShare{{Signer: 2, Signature: keys[1].Sign(text)}}, agreement.ErrBadProof},
+		{[]agreement.SignatureShare{{Signer: 2, Signature: []byte("junk")}}, agreement.ErrBadProof},
+		{[]agreement.SignatureShare{{Signer: 5, Signature: keys[2].Sign(text)}}, agreement.ErrBadProof},
 	} {
 		_, err := keys[0].Combine(text, append(shares(keys, 0, 1), c.last...))
 		assert.ErrorIs(t, err, c.want)
@@ -90,23 +96,23 @@ func TestAKeyOfVersionOneIsStillReadAndNoDamagedOneIs(t *testing.T) {
 	keys := deal(t)
 	data, err := os.ReadFile("testdata/v1/key.bin")
 	require.NoError(t, err)
-	key, err := threshold.Decode(data)
+	key, err := threshold.ParseKey(data)
 	require.NoError(t, err)
 	assert.Equal(t, keys[2].Sign(text), key.Sign(text))
 	assert.Equal(t, "threshold key of party 2 (3 of 5)", fmt.Sprintf("%#v", key))
 	for _, at := range []int{0, 1, 2, 20, 60, len(data) - 1} { // shape, version, party, secret, group, share
 		damaged := slices.Clone(data)
 		damaged[at] ^= 1
-		_, err := threshold.Decode(damaged)
+		_, err := threshold.ParseKey(damaged)
 		assert.ErrorIs(t, err, agreement.ErrInvalid, "byte %d", at)
 	}
 }
 
 func FuzzAKeyHasOneEncoding(f *testing.F) {
-	f.Add(deal(f)[0].Encode())
+	f.Add(marshal(f, deal(f)[0]))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if key, err := threshold.Decode(data); err == nil {
-			require.Equal(t, data, key.Encode())
+		if key, err := threshold.ParseKey(data); err == nil {
+			require.Equal(t, data, marshal(t, key))
 		}
 	})
 }

@@ -4,7 +4,7 @@
 // Revisited" and of "New Dolev-Reischuk Lower Bounds Meet Blockchain Eclipse
 // Attacks".
 //
-// An [Adversary] reaches the run only through a [World], which refuses whatever
+// An [Adversary] reaches the run only through a [Control], which refuses whatever
 // its [Model] does not allow. Package attack has adversaries.
 package agreelab
 
@@ -57,13 +57,13 @@ func (m Model) String() string {
 
 // Adversary is called before round 0. It returns what it does in each round,
 // after the parties have spoken, or nil.
-type Adversary func(w *World) (act func(round int))
+type Adversary func(ctl *Control) (act func(round int))
 
 // Experiment describes one run. The same experiment gives the same result.
 type Experiment struct {
 	Protocol agreement.Protocol
 	Params   agreement.Params
-	Sender   agreement.Party
+	Sender   agreement.Position
 	// Inputs has an input for each party, or one for all.
 	Inputs [][]byte
 	// Keys has each party's keys. Nil means [agreement.IdealKeys].
@@ -88,7 +88,7 @@ const (
 type Result struct {
 	Violated []Property
 	// Decisions has the decision of each honest party that made one.
-	Decisions map[agreement.Party]agreement.Decision
+	Decisions map[agreement.Position]agreement.Decision
 	// Dissent is [agreement.Dissent] of these decisions.
 	Dissent int
 	// Rounds is the round in which the last honest party decided or gave up.
@@ -105,28 +105,28 @@ type Result struct {
 // protocol's last round. It fails if the experiment cannot start, with
 // [ErrPower], or with the context's error.
 func Run(ctx context.Context, e Experiment) (Result, error) {
-	w, err := newWorld(ctx, e)
+	ctl, err := newControl(ctx, e)
 	if err != nil {
 		return Result{}, err
 	}
 	var act func(int)
 	if e.Adversary != nil {
-		act = e.Adversary(w)
+		act = e.Adversary(ctl)
 	}
-	for w.err == nil && w.round < w.plan.Rounds && !w.allDecided() {
-		w.step()
-		if act != nil && w.err == nil {
-			act(w.round)
+	for ctl.err == nil && ctl.round < ctl.plan.Rounds && !ctl.allDecided() {
+		ctl.step()
+		if act != nil && ctl.err == nil {
+			act(ctl.round)
 		}
 	}
-	if w.err != nil {
-		return Result{}, w.err
+	if ctl.err != nil {
+		return Result{}, ctl.err
 	}
-	return w.judge(), nil
+	return ctl.judge(), nil
 }
 
-func (w *World) allDecided() bool {
-	for _, p := range w.parties {
+func (ctl *Control) allDecided() bool {
+	for _, p := range ctl.parties {
 		if _, decided := p.machine.Decision(); !decided && !p.corrupted {
 			return false
 		}
@@ -134,25 +134,25 @@ func (w *World) allDecided() bool {
 	return true
 }
 
-func (w *World) judge() Result {
-	r := w.result
-	r.Rounds, r.Decisions = w.round, map[agreement.Party]agreement.Decision{}
-	var honest []agreement.Party
+func (ctl *Control) judge() Result {
+	r := ctl.result
+	r.Rounds, r.Decisions = ctl.round, map[agreement.Position]agreement.Decision{}
+	var honest []agreement.Position
 	var decisions []agreement.Decision
-	for id, p := range w.parties {
+	for id, p := range ctl.parties {
 		if p.corrupted {
 			continue
 		}
-		honest = append(honest, agreement.Party(id))
+		honest = append(honest, agreement.Position(id))
 		if d, decided := p.machine.Decision(); decided {
-			r.Decisions[agreement.Party(id)], decisions = d, append(decisions, d)
+			r.Decisions[agreement.Position(id)], decisions = d, append(decisions, d)
 		}
 	}
 	r.Dissent = agreement.Dissent(decisions)
 	isNone := func(d agreement.Decision) bool { return d.None }
 	isValue := func(d agreement.Decision) bool { return !d.None }
-	crusader := w.plan.Task == agreement.TaskCrusaderBroadcast || w.plan.Task == agreement.TaskCrusaderConsensus
-	if !w.valid(honest, decisions) {
+	crusader := ctl.plan.Task == agreement.TaskCrusaderBroadcast || ctl.plan.Task == agreement.TaskCrusaderConsensus
+	if !ctl.valid(honest, decisions) {
 		r.Violated = append(r.Violated, Validity)
 	}
 	if r.Dissent > 0 || !crusader && slices.ContainsFunc(decisions, isNone) && slices.ContainsFunc(decisions, isValue) {
@@ -164,17 +164,17 @@ func (w *World) judge() Result {
 	return r
 }
 
-func (w *World) valid(honest []agreement.Party, decisions []agreement.Decision) bool {
-	want := w.Input(honest[0])
-	switch w.plan.Task {
+func (ctl *Control) valid(honest []agreement.Position, decisions []agreement.Decision) bool {
+	want := ctl.Input(honest[0])
+	switch ctl.plan.Task {
 	case agreement.TaskReplication:
-		return w.logsAreLive(honest)
+		return ctl.logsAreLive(honest)
 	case agreement.TaskBroadcast, agreement.TaskCrusaderBroadcast:
-		if want = w.Input(w.e.Sender); w.Corrupted(w.e.Sender) {
+		if want = ctl.Input(ctl.e.Sender); ctl.Corrupted(ctl.e.Sender) {
 			return true
 		}
 	default:
-		if slices.ContainsFunc(honest, func(p agreement.Party) bool { return !bytes.Equal(w.Input(p), want) }) {
+		if slices.ContainsFunc(honest, func(p agreement.Position) bool { return !bytes.Equal(ctl.Input(p), want) }) {
 			return true
 		}
 	}
@@ -183,13 +183,13 @@ func (w *World) valid(honest []agreement.Party, decisions []agreement.Decision) 
 
 // logsAreLive reports whether each honest log holds the input of each honest
 // party that had a turn.
-func (w *World) logsAreLive(honest []agreement.Party) bool {
-	n, turns := w.e.Params.Parties, w.e.Params.Parties
-	if r, ok := w.e.Protocol.(agreement.Replication); ok && r.Turns > 0 {
+func (ctl *Control) logsAreLive(honest []agreement.Position) bool {
+	n, turns := ctl.e.Params.Parties, ctl.e.Params.Parties
+	if r, ok := ctl.e.Protocol.(agreement.Replication); ok && r.Turns > 0 {
 		turns = r.Turns
 	}
 	for _, p := range honest {
-		replica, ok := w.parties[p].machine.(interface{ Log() [][]byte })
+		replica, ok := ctl.parties[p].machine.(interface{ Log() [][]byte })
 		if !ok {
 			continue
 		}
@@ -198,7 +198,7 @@ func (w *World) logsAreLive(honest []agreement.Party) bool {
 			logged[string(transaction)] = true
 		}
 		for _, leader := range honest {
-			if (int(leader-w.e.Sender)+n)%n < turns && !logged[string(w.Input(leader))] {
+			if (int(leader-ctl.e.Sender)+n)%n < turns && !logged[string(ctl.Input(leader))] {
 				return false
 			}
 		}

@@ -18,44 +18,44 @@ func Example() {
 		Protocol: agreement.DolevStrong{},
 		Params:   agreement.Params{Parties: 4, Faulty: 1},
 		Inputs:   [][]byte{[]byte("attack")},
-		Adversary: func(w *agreelab.World) func(round int) {
-			w.Corrupt(0)
-			return func(int) { w.Remove(0, func(p agreement.Party) bool { return p != 1 }) }
+		Adversary: func(ctl *agreelab.Control) func(round int) {
+			ctl.Corrupt(0)
+			return func(int) { ctl.Remove(0, func(p agreement.Position) bool { return p != 1 }) }
 		},
 	})
 	fmt.Printf("%s %v %v\n", result.Decisions[3].Value, result.Violated, err)
 	// Output: attack [] <nil>
 }
 
-func experiment(model agreelab.Model, before, inRoundZero func(*agreelab.World)) agreelab.Experiment {
+func experiment(model agreelab.Model, before, inRoundZero func(*agreelab.Control)) agreelab.Experiment {
 	return agreelab.Experiment{
 		Protocol: agreement.CrusaderSigned{}, Params: agreement.Params{Parties: 4, Faulty: 1}, Inputs: [][]byte{{7}}, Model: model,
-		Adversary: func(w *agreelab.World) func(int) {
-			before(w)
+		Adversary: func(ctl *agreelab.Control) func(int) {
+			before(ctl)
 			return func(round int) {
 				if round == 0 {
-					inRoundZero(w)
+					inRoundZero(ctl)
 				}
 			}
 		},
 	}
 }
 
-func nothing(*agreelab.World) {}
+func nothing(*agreelab.Control) {}
 
 func TestEachPowerNeedsItsModel(t *testing.T) {
 	const never = agreelab.StronglyAdaptive + 1
 	for name, c := range map[string]struct {
-		act   func(*agreelab.World)
+		act   func(*agreelab.Control)
 		needs agreelab.Corruption
 	}{
-		"corrupt late":          {func(w *agreelab.World) { w.Corrupt(0) }, agreelab.Adaptive},
-		"remove after the fact": {func(w *agreelab.World) { w.Corrupt(0); w.Remove(0, nil) }, agreelab.StronglyAdaptive},
-		"remove the honest":     {func(w *agreelab.World) { w.Remove(0, nil) }, never},
-		"send as the honest":    {func(w *agreelab.World) { w.Send(agreement.Message{From: 1, To: 2}, nil) }, never},
-		"halt the honest":       {func(w *agreelab.World) { w.Halt(1) }, never},
-		"tap the honest":        {func(w *agreelab.World) { w.Tap(1, nil) }, never},
-		"go over budget":        {func(w *agreelab.World) { w.Corrupt(1); w.Corrupt(2); w.Halt(2) }, never},
+		"corrupt late":          {func(ctl *agreelab.Control) { ctl.Corrupt(0) }, agreelab.Adaptive},
+		"remove after the fact": {func(ctl *agreelab.Control) { ctl.Corrupt(0); ctl.Remove(0, nil) }, agreelab.StronglyAdaptive},
+		"remove the honest":     {func(ctl *agreelab.Control) { ctl.Remove(0, nil) }, never},
+		"send as the honest":    {func(ctl *agreelab.Control) { ctl.Send(agreement.Message{From: 1, To: 2}, nil) }, never},
+		"halt the honest":       {func(ctl *agreelab.Control) { ctl.Halt(1) }, never},
+		"tap the honest":        {func(ctl *agreelab.Control) { ctl.Tap(1, nil) }, never},
+		"go over budget":        {func(ctl *agreelab.Control) { ctl.Corrupt(1); ctl.Corrupt(2); ctl.Halt(2) }, never},
 	} {
 		for corruption := range never {
 			_, err := agreelab.Run(t.Context(), experiment(agreelab.Model{Corruption: corruption, Simulate: true}, nothing, c.act))
@@ -70,26 +70,26 @@ func TestEachPowerNeedsItsModel(t *testing.T) {
 
 func TestHonestKeysWorkOnlyUnderSimulation(t *testing.T) {
 	for _, simulate := range []bool{false, true} {
-		_, err := agreelab.Run(t.Context(), experiment(agreelab.Model{Simulate: simulate}, func(w *agreelab.World) {
-			keys, text := w.Keys(1), []byte("text")
+		_, err := agreelab.Run(t.Context(), experiment(agreelab.Model{Simulate: simulate}, func(ctl *agreelab.Control) {
+			keys, text := ctl.Keys(1), []byte("text")
 			works := func() [3]bool {
 				_, proof := keys.Miner.Mine(text)
 				_, mined := keys.Miner.Verify(1, text, proof)
 				return [3]bool{mined, keys.Signer.Verify(1, text, keys.Signer.Sign(text)), keys.Threshold.Verify(1, text, keys.Threshold.Sign(text))}
 			}
 			assert.Equal(t, [3]bool{simulate, simulate, simulate}, works())
-			w.Corrupt(1)
+			ctl.Corrupt(1)
 			assert.Equal(t, [3]bool{true, true, true}, works())
-			assert.Nil(t, w.Public().Keys)
+			assert.Nil(t, ctl.Experiment().Keys)
 		}, nothing))
 		require.NoError(t, err)
 	}
 }
 
 func TestWhatAnAdaptivelyCorruptedPartyHasSaidArrives(t *testing.T) {
-	result, err := agreelab.Run(t.Context(), experiment(agreelab.Model{Corruption: agreelab.Adaptive}, nothing, func(w *agreelab.World) {
-		w.Corrupt(0)
-		w.Halt(0)
+	result, err := agreelab.Run(t.Context(), experiment(agreelab.Model{Corruption: agreelab.Adaptive}, nothing, func(ctl *agreelab.Control) {
+		ctl.Corrupt(0)
+		ctl.Halt(0)
 	}))
 	require.NoError(t, err)
 	assert.Equal(t, []byte{7}, result.Decisions[1].Value)
@@ -100,7 +100,7 @@ func TestWhatAnAdaptivelyCorruptedPartyHasSaidArrives(t *testing.T) {
 type scripted struct {
 	task    agreement.Task
 	letters string
-	self    agreement.Party
+	self    agreement.Position
 	stepped bool
 }
 
@@ -132,7 +132,7 @@ func TestEachTaskIsJudgedByItsOwnDefinition(t *testing.T) {
 	for _, c := range []struct {
 		task              agreement.Task
 		inputs, decisions string // party 0 sends
-		corrupt           agreement.Party
+		corrupt           agreement.Position
 		violated          string
 	}{
 		{agreement.TaskBroadcast, "abbb", "aaax", 3, "[]"},
@@ -149,7 +149,7 @@ func TestEachTaskIsJudgedByItsOwnDefinition(t *testing.T) {
 		{agreement.TaskReplication, "abac", "hhhh", 3, "[]"},
 		{agreement.TaskReplication, "abac", "hhhh", 0, "[validity]"},
 	} {
-		e := experiment(agreelab.Model{}, func(w *agreelab.World) { w.Corrupt(c.corrupt) }, nothing)
+		e := experiment(agreelab.Model{}, func(ctl *agreelab.Control) { ctl.Corrupt(c.corrupt) }, nothing)
 		e.Protocol, e.Inputs = scripted{task: c.task, letters: c.decisions}, nil
 		for _, letter := range []byte(c.inputs) {
 			e.Inputs = append(e.Inputs, []byte{letter})
@@ -162,6 +162,6 @@ func TestEachTaskIsJudgedByItsOwnDefinition(t *testing.T) {
 
 func TestACancelledRunStops(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
-	_, err := agreelab.Run(ctx, experiment(agreelab.Model{}, nothing, func(*agreelab.World) { cancel() }))
+	_, err := agreelab.Run(ctx, experiment(agreelab.Model{}, nothing, func(*agreelab.Control) { cancel() }))
 	assert.ErrorIs(t, err, context.Canceled)
 }

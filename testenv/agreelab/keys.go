@@ -9,12 +9,12 @@ import (
 // Keys returns a party's keys as far as the adversary holds them. They always
 // verify. They sign and mine only while the party is corrupted or the model
 // allows simulation; otherwise they give no signature and a losing draw.
-func (w *World) Keys(p agreement.Party) (keys agreement.Keys) {
-	if !w.allow(w.has(p), "take the keys of", p) {
+func (ctl *Control) Keys(p agreement.Position) (keys agreement.Keys) {
+	if !ctl.allow(ctl.has(p), "take the keys of", p) {
 		return keys
 	}
-	held := func() bool { return w.e.Model.Simulate || w.Corrupted(p) }
-	own := w.e.Keys[p]
+	held := func() bool { return ctl.e.Model.Simulate || ctl.Corrupted(p) }
+	own := ctl.e.Keys[p]
 	if own.Signer != nil {
 		keys.Signer = guardedSigner{own.Signer, held}
 	}
@@ -39,7 +39,7 @@ func (g guardedSigner) Sign(statement []byte) []byte {
 	return g.signer.Sign(statement)
 }
 
-func (g guardedSigner) Verify(signer agreement.Party, statement, signature []byte) bool {
+func (g guardedSigner) Verify(signer agreement.Position, statement, signature []byte) bool {
 	return g.signer.Verify(signer, statement, signature)
 }
 
@@ -55,7 +55,7 @@ func (g guardedMiner) Mine(statement []byte) (uint64, []byte) {
 	return g.miner.Mine(statement)
 }
 
-func (g guardedMiner) Verify(miner agreement.Party, statement, proof []byte) (uint64, bool) {
+func (g guardedMiner) Verify(miner agreement.Position, statement, proof []byte) (uint64, bool) {
 	return g.miner.Verify(miner, statement, proof)
 }
 
@@ -67,6 +67,6 @@ type guardedThreshold struct {
 // combiner is the part of a threshold signer that needs no secret.
 type combiner interface {
 	Threshold() int
-	Combine(statement []byte, shares []agreement.Share) ([]byte, error)
+	Combine(statement []byte, shares []agreement.SignatureShare) ([]byte, error)
 	VerifyCombined(statement, signature []byte) bool
 }

@@ -3,7 +3,7 @@ package agreelab
 import "github.com/stakemesh/stakemesh/agreement"
 
 // Audience picks some of the parties.
-type Audience func(agreement.Party) bool
+type Audience func(agreement.Position) bool
 
 // mail holds one round's messages. A multicast is stored once, so a round takes
 // memory for its senders and not for all pairs.
@@ -15,7 +15,7 @@ type mail struct {
 type post struct {
 	multicasts []agreement.Message
 	audiences  []Audience // of the forged multicasts; nil means everyone
-	direct     map[agreement.Party][]agreement.Message
+	direct     map[agreement.Position][]agreement.Message
 }
 
 func (p *post) add(m agreement.Message, audience Audience) {
@@ -24,13 +24,13 @@ func (p *post) add(m agreement.Message, audience Audience) {
 		return
 	}
 	if p.direct == nil {
-		p.direct = map[agreement.Party][]agreement.Message{}
+		p.direct = map[agreement.Position][]agreement.Message{}
 	}
 	p.direct[m.To] = append(p.direct[m.To], m)
 }
 
 // inbox returns a party's messages: in buffer, or in a slice that all share.
-func (m *mail) inbox(to agreement.Party, buffer *[]agreement.Message) []agreement.Message {
+func (m *mail) inbox(to agreement.Position, buffer *[]agreement.Message) []agreement.Message {
 	forged, direct := m.forged.direct[to], m.spoken.direct[to]
 	if m.removed == nil && len(m.forged.multicasts)+len(forged)+len(direct) == 0 {
 		return m.spoken.multicasts

@@ -21,36 +21,36 @@ import (
 
 // Silent corrupts f random parties, often the sender, and has them send
 // nothing. It is static.
-func Silent(w *agreelab.World) func(int) {
-	for _, p := range corruptAtRandom(w, w.Rand().IntN(2) == 0) {
-		w.Halt(p)
+func Silent(ctl *agreelab.Control) func(int) {
+	for _, p := range corruptAtRandom(ctl, ctl.Rand().IntN(2) == 0) {
+		ctl.Halt(p)
 	}
 	return nil
 }
 
 // corruptAtRandom spends all corruptions, on the sender first if so asked.
-func corruptAtRandom(w *agreelab.World, withSender bool) []agreement.Party {
-	order := shuffledOthers(w)
+func corruptAtRandom(ctl *agreelab.Control, withSender bool) []agreement.Position {
+	order := shuffledOthers(ctl)
 	if withSender {
-		order = slices.Insert(order, 0, w.Public().Sender)
+		order = slices.Insert(order, 0, ctl.Experiment().Sender)
 	}
-	order = order[:w.Public().Params.Faulty]
+	order = order[:ctl.Experiment().Params.Faulty]
 	for _, p := range order {
-		w.Corrupt(p)
+		ctl.Corrupt(p)
 	}
 	return order
 }
 
 // shuffledOthers returns all parties but the sender, in random order.
-func shuffledOthers(w *agreelab.World) []agreement.Party {
-	e := w.Public()
-	order := parties(w, func(p agreement.Party) bool { return p != e.Sender })
-	w.Rand().Shuffle(len(order), func(i, j int) { order[i], order[j] = order[j], order[i] })
+func shuffledOthers(ctl *agreelab.Control) []agreement.Position {
+	e := ctl.Experiment()
+	order := parties(ctl, func(p agreement.Position) bool { return p != e.Sender })
+	ctl.Rand().Shuffle(len(order), func(i, j int) { order[i], order[j] = order[j], order[i] })
 	return order
 }
 
-func parties(w *agreelab.World, among agreelab.Audience) (list []agreement.Party) {
-	for p := range agreement.Party(w.Public().Params.Parties) {
+func parties(ctl *agreelab.Control, among agreelab.Audience) (list []agreement.Position) {
+	for p := range agreement.Position(ctl.Experiment().Params.Parties) {
 		if among(p) {
 			list = append(list, p)
 		}
@@ -58,24 +58,26 @@ func parties(w *agreelab.World, among agreelab.Audience) (list []agreement.Party
 	return list
 }
 
-func only(list ...agreement.Party) agreelab.Audience {
+func only(list ...agreement.Position) agreelab.Audience {
 	var member []bool
 	for _, p := range list {
 		member = append(member, make([]bool, max(0, int(p)+1-len(member)))...)
 		member[p] = true
 	}
-	return func(p agreement.Party) bool { return p >= 0 && int(p) < len(member) && member[p] }
+	return func(p agreement.Position) bool { return p >= 0 && int(p) < len(member) && member[p] }
 }
 
-func not(a agreelab.Audience) agreelab.Audience { return func(p agreement.Party) bool { return !a(p) } }
+func not(a agreelab.Audience) agreelab.Audience {
+	return func(p agreement.Position) bool { return !a(p) }
+}
 
 func reaches(m agreement.Message, a agreelab.Audience) bool {
 	return m.To == agreement.Everyone || a(m.To)
 }
 
 // seize corrupts a party during the run, if the model and the budget allow.
-func seize(w *agreelab.World, p agreement.Party) bool {
-	return w.Corrupted(p) || w.Public().Model.Corruption > agreelab.Static && w.Corrupt(p)
+func seize(ctl *agreelab.Control, p agreement.Position) bool {
+	return ctl.Corrupted(p) || ctl.Experiment().Model.Corruption > agreelab.Static && ctl.Corrupt(p)
 }
 
 // other returns a value of the same size that differs; for a bit, the other bit.
@@ -90,20 +92,20 @@ func other(value []byte) []byte {
 
 // shadow is a run of some parties' code in the adversary's head.
 type shadow struct {
-	w          *agreelab.World
-	members    []agreement.Party
+	ctl        *agreelab.Control
+	members    []agreement.Position
 	machines   []agreement.Machine
 	multicasts []agreement.Message
-	direct     map[agreement.Party][]agreement.Message
+	direct     map[agreement.Position][]agreement.Message
 }
 
-func newShadow(w *agreelab.World, members []agreement.Party, input func(agreement.Party) []byte) *shadow {
-	s := &shadow{w: w, direct: map[agreement.Party][]agreement.Message{}}
+func newShadow(ctl *agreelab.Control, members []agreement.Position, input func(agreement.Position) []byte) *shadow {
+	s := &shadow{ctl: ctl, direct: map[agreement.Position][]agreement.Message{}}
 	for _, p := range members {
-		if w.Context().Err() != nil {
+		if ctl.Context().Err() != nil {
 			break
 		}
-		if machine := w.Spawn(p, input(p)); machine != nil {
+		if machine := ctl.Spawn(p, input(p)); machine != nil {
 			s.members, s.machines = append(s.members, p), append(s.machines, machine)
 		}
 	}
@@ -111,8 +113,8 @@ func newShadow(w *agreelab.World, members []agreement.Party, input func(agreemen
 }
 
 // otherWorld simulates all parties outside a set, each with another input.
-func otherWorld(w *agreelab.World, outside agreelab.Audience) *shadow {
-	return newShadow(w, parties(w, not(outside)), func(p agreement.Party) []byte { return other(w.Input(p)) })
+func otherWorld(ctl *agreelab.Control, outside agreelab.Audience) *shadow {
+	return newShadow(ctl, parties(ctl, not(outside)), func(p agreement.Position) []byte { return other(ctl.Input(p)) })
 }
 
 // hear queues a message for the next step.
@@ -127,7 +129,7 @@ func (s *shadow) hear(m agreement.Message) {
 // step runs a round and returns what the members send. They hear each other.
 func (s *shadow) step(round int) (sent []agreement.Message) {
 	for i, machine := range s.machines {
-		if _, decided := machine.Decision(); decided || s.w.Context().Err() != nil {
+		if _, decided := machine.Decision(); decided || s.ctl.Context().Err() != nil {
 			continue
 		}
 		inbox := s.multicasts

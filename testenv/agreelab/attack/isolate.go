@@ -17,55 +17,55 @@ import (
 // It spends no corruption on a contact that exists only in a simulation: such a
 // message is dropped.
 func Isolate(victims int) agreelab.Adversary {
-	return func(w *agreelab.World) func(int) {
-		chosen, contacts := leastConnected(w, victims)
-		w.Corrupt(w.Public().Sender)
-		if w.Public().Model.Corruption == agreelab.Static {
+	return func(ctl *agreelab.Control) func(int) {
+		chosen, contacts := leastConnected(ctl, victims)
+		ctl.Corrupt(ctl.Experiment().Sender)
+		if ctl.Experiment().Model.Corruption == agreelab.Static {
 			for _, p := range contacts {
-				w.Corrupt(p)
+				ctl.Corrupt(p)
 			}
 		}
-		i := &isolation{w: w, victims: only(chosen...)}
-		i.elsewhere, i.doubles = otherWorld(w, i.victims), newShadow(w, chosen, w.Input)
+		i := &isolation{ctl: ctl, victims: only(chosen...)}
+		i.elsewhere, i.doubles = otherWorld(ctl, i.victims), newShadow(ctl, chosen, ctl.Input)
 		return i.act
 	}
 }
 
 type isolation struct {
-	w         *agreelab.World
+	ctl       *agreelab.Control
 	victims   agreelab.Audience
 	elsewhere *shadow // everyone else, as the victims know them
 	doubles   *shadow // the victims, as everyone else knows them
 }
 
 func (i *isolation) act(round int) {
-	w := i.w
+	ctl := i.ctl
 	invented, doubled := i.elsewhere.step(round), i.doubles.step(round)
-	for _, m := range cutOff(w, i.victims) {
+	for _, m := range cutOff(ctl, i.victims) {
 		i.doubles.hear(m)
 	}
-	for _, m := range w.Sent() {
+	for _, m := range ctl.Sent() {
 		if !i.victims(m.From) {
 			continue
 		}
 		i.elsewhere.hear(m)
-		recipients := []agreement.Party{m.To}
+		recipients := []agreement.Position{m.To}
 		if m.To == agreement.Everyone {
-			recipients = parties(w, not(i.victims))
+			recipients = parties(ctl, not(i.victims))
 		}
 		for _, p := range recipients {
 			if !i.victims(p) {
-				seize(w, p)
+				seize(ctl, p)
 			}
 		}
 	}
 	for _, m := range invented {
-		if w.Corrupted(m.From) {
-			w.Send(m, i.victims)
+		if ctl.Corrupted(m.From) {
+			ctl.Send(m, i.victims)
 		}
 	}
-	for _, p := range parties(w, w.Corrupted) {
-		w.Tap(p, func(inbox []agreement.Message) []agreement.Message {
+	for _, p := range parties(ctl, ctl.Corrupted) {
+		ctl.Tap(p, func(inbox []agreement.Message) []agreement.Message {
 			inbox = slices.DeleteFunc(inbox, func(m agreement.Message) bool { return i.victims(m.From) })
 			for _, m := range doubled {
 				if m.To == p || m.To == agreement.Everyone {
@@ -82,26 +82,26 @@ func (i *isolation) act(round int) {
 // of the agreement paper). It is adaptive, removes nothing and uses no honest
 // party's key. If nobody speaks in a simulation without keys, it corrupts at
 // random and simulates with the keys that this yields.
-func NoSetup(w *agreelab.World) func(int) {
-	others := shuffledOthers(w)
+func NoSetup(ctl *agreelab.Control) func(int) {
+	others := shuffledOthers(ctl)
 	if len(others) == 0 {
 		return nil
 	}
 	victim := only(others[0])
-	probe, sender := otherWorld(w, victim), w.Public().Sender
+	probe, sender := otherWorld(ctl, victim), ctl.Experiment().Sender
 	if !slices.ContainsFunc(append(probe.step(0), probe.step(1)...), func(m agreement.Message) bool { return m.From != sender }) {
-		for _, p := range append([]agreement.Party{sender}, others[1:]...)[:w.Public().Params.Faulty] {
-			w.Corrupt(p)
+		for _, p := range append([]agreement.Position{sender}, others[1:]...)[:ctl.Experiment().Params.Faulty] {
+			ctl.Corrupt(p)
 		}
 	}
-	elsewhere := otherWorld(w, victim)
+	elsewhere := otherWorld(ctl, victim)
 	return func(round int) {
 		for _, m := range elsewhere.step(round) {
-			if reaches(m, victim) && seize(w, m.From) {
-				w.Send(m, victim)
+			if reaches(m, victim) && seize(ctl, m.From) {
+				ctl.Send(m, victim)
 			}
 		}
-		for _, m := range w.Sent() {
+		for _, m := range ctl.Sent() {
 			if victim(m.From) {
 				elsewhere.hear(m)
 			}

@@ -13,18 +13,18 @@ import (
 // remark in section 4.3 of the agreement paper). Against the protocols for 1/3
 // it waits for the last vote that is counted. It is adaptive, and does nothing
 // to a protocol without votes.
-func DoubleVote(w *agreelab.World) func(int) {
-	s := newStuffer(w)
+func DoubleVote(ctl *agreelab.Control) func(int) {
+	s := newStuffer(ctl)
 	if s == nil {
 		return nil
 	}
-	fooled := randomHonest(w, w.Public().Params.Parties/2)
+	fooled := randomHonest(ctl, ctl.Experiment().Params.Parties/2)
 	return func(round int) {
-		if round < s.offset || s.third && round != w.Plan().Rounds-2 {
+		if round < s.offset || s.third && round != ctl.Plan().Rounds-2 {
 			return
 		}
-		for _, m := range w.Sent() {
-			seize(w, m.From)
+		for _, m := range ctl.Sent() {
+			seize(ctl, m.From)
 		}
 		s.act(round, func(byte) agreelab.Audience { return fooled })
 	}
@@ -33,7 +33,7 @@ func DoubleVote(w *agreelab.World) func(int) {
 // stuffer makes every corrupted party say all that it can in an agreement on a
 // bit, with certificates pooled from all votes, honest or not.
 type stuffer struct {
-	w         *agreelab.World
+	ctl       *agreelab.Control
 	instance  agreement.Instance
 	offset    int // the round in which the agreement starts
 	third     bool
@@ -50,9 +50,9 @@ type ballot struct {
 }
 
 // newStuffer returns nil for a protocol that it does not know.
-func newStuffer(w *agreelab.World) *stuffer {
-	e := w.Public()
-	s := &stuffer{w: w, instance: w.Instance(), pool: map[ballot][]roundmsg.Endorsement{}}
+func newStuffer(ctl *agreelab.Control) *stuffer {
+	e := ctl.Experiment()
+	s := &stuffer{ctl: ctl, instance: ctl.Instance(), pool: map[ballot][]roundmsg.Endorsement{}}
 	if b, ok := e.Protocol.(agreement.BroadcastFromAgreement); ok {
 		e.Protocol, s.instance, s.offset = b.Agreement, s.instance.Sub(0), 1
 	}
@@ -77,13 +77,13 @@ func (s *stuffer) act(round int, audience func(bit byte) agreelab.Audience) {
 	if !s.third {
 		_, kind = roundmsg.HalfStep(round)
 		var m roundmsg.Message
-		for _, sent := range s.w.Sent() {
+		for _, sent := range s.ctl.Sent() {
 			if m.Decode(sent.Payload) && len(m.Value) == 1 {
 				s.add(ballot{m.Kind, m.Round, m.Value[0]}, sent.From, m.Proof)
 			}
 		}
 	}
-	corrupt := parties(s.w, s.w.Corrupted)
+	corrupt := parties(s.ctl, s.ctl.Corrupted)
 	for bit := range byte(2) {
 		s.say(corrupt, ballot{kind, round, bit}, audience(bit))
 		if !s.third && s.certificate(roundmsg.Commit, round, bit) != nil {
@@ -92,7 +92,7 @@ func (s *stuffer) act(round int, audience func(bit byte) agreelab.Audience) {
 	}
 }
 
-func (s *stuffer) say(corrupt []agreement.Party, b ballot, audience agreelab.Audience) {
+func (s *stuffer) say(corrupt []agreement.Position, b ballot, audience agreelab.Audience) {
 	m := roundmsg.Message{Instance: s.instance, Round: b.round, Kind: b.kind, Value: []byte{b.bit}}
 	statement := roundmsg.AppendStatement(nil, m.Instance, m.Round, m.Kind, m.Value)
 	attachments := s.attachments(b)
@@ -105,7 +105,7 @@ func (s *stuffer) say(corrupt []agreement.Party, b ballot, audience agreelab.Aud
 			s.add(b, p, m.Proof)
 		}
 		for _, m.Certificates = range attachments {
-			s.w.Send(agreement.Message{From: p, To: agreement.Everyone, Payload: m.Encode()}, audience)
+			s.ctl.Send(agreement.Message{From: p, To: agreement.Everyone, Payload: m.Encode()}, audience)
 		}
 	}
 }
@@ -137,22 +137,22 @@ func (s *stuffer) certificate(kind roundmsg.Kind, before int, bit byte) []roundm
 	return nil
 }
 
-func (s *stuffer) add(b ballot, p agreement.Party, proof []byte) {
+func (s *stuffer) add(b ballot, p agreement.Position, proof []byte) {
 	if !slices.ContainsFunc(s.pool[b], func(e roundmsg.Endorsement) bool { return e.Signer == int(p) }) {
 		s.pool[b] = append(s.pool[b], roundmsg.Endorsement{Signer: int(p), Proof: proof})
 	}
 }
 
-func (s *stuffer) endorse(p agreement.Party, kind roundmsg.Kind, statement []byte) ([]byte, bool) {
+func (s *stuffer) endorse(p agreement.Position, kind roundmsg.Kind, statement []byte) ([]byte, bool) {
 	if s.committee == 0 {
-		return s.w.Keys(p).Signer.Sign(statement), true
+		return s.ctl.Keys(p).Signer.Sign(statement), true
 	}
-	draw, proof := s.w.Keys(p).Miner.Mine(statement)
-	return proof, draw <= roundmsg.Difficulty(kind, s.w.Public().Params.Parties, s.committee)
+	draw, proof := s.ctl.Keys(p).Miner.Mine(statement)
+	return proof, draw <= roundmsg.Difficulty(kind, s.ctl.Experiment().Params.Parties, s.committee)
 }
 
 // leads reports whether a party may propose, as far as the oracle has said.
-func (s *stuffer) leads(p agreement.Party, round int) bool {
+func (s *stuffer) leads(p agreement.Position, round int) bool {
 	iteration, _ := roundmsg.HalfStep(round)
-	return s.committee > 0 || int(p) == roundmsg.Leader(s.instance, s.leaders, iteration, s.w.Public().Params.Parties)
+	return s.committee > 0 || int(p) == roundmsg.Leader(s.instance, s.leaders, iteration, s.ctl.Experiment().Params.Parties)
 }

@@ -1,0 +1,4 @@
+package agreement
+
+// Party is the earlier name of [Position].
+type Party = Position
