@@ -94,7 +94,8 @@ const (
 	TaskReplication
 )
 
-// Plan is what a driver must know about a run.
+// Plan is what a driver must know about a run. A [Mesh] drops the messages that
+// exceed Burst or MessageSize.
 type Plan struct {
 	Task        Task
 	Bit         bool // it carries one bit, not up to MaxValueSize bytes

@@ -221,8 +221,16 @@ func TestAMinerWorksOnEveryVRF(t *testing.T) {
 func TestADirectoryWithASharedMalformedOrMissingKeyIsRefused(t *testing.T) {
 	own, secret, _ := ed25519.GenerateKey(nil)
 	other, _, _ := ed25519.GenerateKey(nil)
-	for cause, public := range map[string][]ed25519.PublicKey{"the same key": {own, own}, "31 bytes": {own, other[1:]}, "none of the 1": {other}} {
+	for cause, public := range map[string][]ed25519.PublicKey{
+		"the same key":  {own, own},
+		"31 bytes":      {own, other[1:]},
+		"none of the 1": {other},
+		"small order":   {own, make([]byte, 32)}, // anyone can sign for a key that was left blank
+		"canonical":     {own, append([]byte{2}, make([]byte, 31)...)},
+	} {
 		_, err := NewEd25519Signer(secret, public)
 		assert.ErrorContains(t, err, cause)
 	}
+	_, err := NewEd25519Signer(append(secret.Seed(), other...), []ed25519.PublicKey{own, other})
+	assert.ErrorContains(t, err, "halves")
 }

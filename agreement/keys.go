@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/stakemesh/stakemesh/fvrf"
+	"github.com/stakemesh/stakemesh/internal/edwards"
 )
 
 // Keys holds one party's secrets with everyone's public keys. Each protocol
@@ -16,6 +17,30 @@ type Keys struct {
 	Signer    Signer
 	Miner     Miner
 	Threshold ThresholdSigner
+}
+
+// check refuses keys that are another party's. With them a party would notice
+// nothing, while all others refused its messages.
+func (k Keys) check(self Position) error {
+	probe := []byte("stakemesh/agreement/probe") // no protocol's statement starts like this
+	signs := func(s Signer) bool { return s.Verify(self, probe, s.Sign(probe)) }
+	mines := func(m Miner) bool {
+		_, proof := m.Mine(probe)
+		_, ok := m.Verify(self, probe, proof)
+		return ok
+	}
+	var field string
+	switch {
+	case k.Signer != nil && !signs(k.Signer):
+		field = "Signer"
+	case k.Miner != nil && !mines(k.Miner):
+		field = "Miner"
+	case k.Threshold != nil && !signs(k.Threshold):
+		field = "Threshold"
+	default:
+		return nil
+	}
+	return fmt.Errorf("%w: Env.Keys.%s is not that of party %d", ErrInvalid, field, self)
 }
 
 // Signer signs for one party and verifies for all. Its methods do not keep the
@@ -53,22 +78,21 @@ type SignatureShare struct {
 }
 
 // NewEd25519Signer returns the signer of the party whose secret key is given.
-// The public keys are those of all parties, in order.
+// The public keys are those of all parties, in order. It refuses a key that is
+// malformed, weak or listed twice.
 func NewEd25519Signer(secret ed25519.PrivateKey, public []ed25519.PublicKey) (Signer, error) {
 	if len(secret) != ed25519.PrivateKeySize {
 		return nil, fmt.Errorf("%w: an Ed25519 secret key of %d bytes", ErrInvalid, len(secret))
 	}
-	secret = slices.Clone(secret)
-	err := checkDirectory(ed25519.PublicKey(secret[ed25519.SeedSize:]), public, func(key ed25519.PublicKey) error {
-		if len(key) != ed25519.PublicKeySize {
-			return fmt.Errorf("%d bytes, want %d", len(key), ed25519.PublicKeySize)
-		}
-		return nil
-	})
-	if err != nil {
+	own := ed25519.NewKeyFromSeed(secret.Seed())
+	if !own.Equal(secret) {
+		return nil, fmt.Errorf("%w: the two halves of the Ed25519 secret key do not belong together", ErrInvalid)
+	}
+	check := func(key ed25519.PublicKey) error { return edwards.CheckKey(key) }
+	if err := checkDirectory(ed25519.PublicKey(own[ed25519.SeedSize:]), public, check); err != nil {
 		return nil, err
 	}
-	return &ed25519Signer{func(statement []byte) []byte { return ed25519.Sign(secret, statement) }, slices.Clone(public)}, nil
+	return &ed25519Signer{func(statement []byte) []byte { return ed25519.Sign(own, statement) }, slices.Clone(public)}, nil
 }
 
 type ed25519Signer struct {

@@ -95,7 +95,8 @@ type RunConfig struct {
 	Done func(Decision, error)
 }
 
-// Start schedules a run, and returns its machine, which the mesh steps.
+// Start schedules a run, and returns its machine, which the mesh steps. It uses
+// each of the keys once, to check that they are this party's.
 func (m *Mesh) Start(cfg RunConfig) (Machine, error) {
 	switch {
 	case m.closed:
@@ -112,6 +113,13 @@ func (m *Mesh) Start(cfg RunConfig) (Machine, error) {
 	}
 	plan, err := cfg.Protocol.Plan(cfg.Env.Params)
 	if err != nil {
+		return nil, err
+	}
+	if plan.Burst < 1 || plan.MessageSize < 1 || plan.MessageSize > MaxMessageSize {
+		return nil, fmt.Errorf("%w: %T plans bursts of %d messages of %d bytes, want at least 1 of 1 to %d",
+			ErrInvalid, cfg.Protocol, plan.Burst, plan.MessageSize, MaxMessageSize)
+	}
+	if err := cfg.Env.Keys.check(m.self); err != nil {
 		return nil, err
 	}
 	machine, err := cfg.Protocol.Start(cfg.Env, cfg.Input)

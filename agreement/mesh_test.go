@@ -125,15 +125,31 @@ func TestAPartyThatCannotKeepUpOrDecideSaysSo(t *testing.T) {
 	assert.ErrorIs(t, outcomes[0].err, ErrUndecided)
 }
 
+// planned is a protocol with a plan that is not its own.
+type planned struct {
+	Protocol
+	plan Plan
+}
+
+func (p planned) Plan(Params) (Plan, error) { return p.plan, nil }
+
 func TestARunThatCannotWorkIsRefused(t *testing.T) {
 	c := newCluster(t, 1)
 	c.start(t, Echo{}, instance, one)
 	c.RunUntil(1)
+	others := IdealKeys(seven, 1)[1]
 	for cause, edit := range map[string]func(*RunConfig){
-		"already running": func(s *RunConfig) { s.Env.Instance = instance },
-		"has begun":       func(s *RunConfig) { s.First = 0 },
-		"party 1 of 7":    func(s *RunConfig) { s.Env.Self = 1 },
-		"not set":         func(s *RunConfig) { s.Protocol = nil },
+		"already running":                       func(s *RunConfig) { s.Env.Instance = instance },
+		"has begun":                             func(s *RunConfig) { s.First = 0 },
+		"party 1 of 7":                          func(s *RunConfig) { s.Env.Self = 1 },
+		"not set":                               func(s *RunConfig) { s.Protocol = nil },
+		"Keys.Signer is not that of party 0":    func(s *RunConfig) { s.Env.Keys.Signer = others.Signer },
+		"Keys.Miner is not that of party 0":     func(s *RunConfig) { s.Env.Keys.Miner = others.Miner },
+		"Keys.Threshold is not that of party 0": func(s *RunConfig) { s.Env.Keys.Threshold = others.Threshold },
+		"bursts of 0":                           func(s *RunConfig) { s.Protocol = planned{Echo{}, Plan{Task: TaskBroadcast, Rounds: 2, MessageSize: 9}} },
+		fmt.Sprint(MaxMessageSize+1, " bytes"): func(s *RunConfig) {
+			s.Protocol = planned{Echo{}, Plan{Task: TaskBroadcast, Rounds: 2, Burst: 1, MessageSize: MaxMessageSize + 1}}
+		},
 	} {
 		s := RunConfig{Protocol: Echo{}, Env: envOf(IdealKeys(seven, 1), instance.Sub(1), 0), First: 2}
 		edit(&s)

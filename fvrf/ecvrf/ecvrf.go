@@ -7,12 +7,12 @@ package ecvrf
 import (
 	"fmt"
 
-	"github.com/oasisprotocol/curve25519-voi/curve"
 	"github.com/oasisprotocol/curve25519-voi/primitives/ed25519"
 	voi "github.com/oasisprotocol/curve25519-voi/primitives/ed25519/extra/ecvrf"
 
 	"github.com/stakemesh/stakemesh/fvrf"
 	"github.com/stakemesh/stakemesh/fvrf/internal/sealed"
+	"github.com/stakemesh/stakemesh/internal/edwards"
 )
 
 // Suite is the ECVRF suite. Its zero value is ready to use.
@@ -37,16 +37,8 @@ func (Suite) NewKey(seed [32]byte) fvrf.SecretKey {
 // order, as section 5.4.5 of RFC 9381 asks. A key of small order would have one
 // known output for all inputs.
 func (Suite) CheckKey(key fvrf.PublicKey) error {
-	var encoded curve.CompressedEdwardsY
-	if _, err := encoded.SetBytes(key); err != nil {
-		return fmt.Errorf("%w: %d bytes, an ECVRF key has %d", fvrf.ErrInvalidKey, len(key), ed25519.PublicKeySize)
-	}
-	var point curve.EdwardsPoint
-	if _, err := point.SetCompressedY(&encoded); err != nil || !encoded.IsCanonicalVartime() {
-		return fmt.Errorf("%w: not the canonical encoding of a point of edwards25519", fvrf.ErrInvalidKey)
-	}
-	if point.IsSmallOrder() {
-		return fmt.Errorf("%w: a point of small order", fvrf.ErrInvalidKey)
+	if err := edwards.CheckKey(key); err != nil {
+		return fmt.Errorf("%w: ECVRF: %w", fvrf.ErrInvalidKey, err)
 	}
 	return nil
 }
