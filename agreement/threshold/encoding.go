@@ -41,8 +41,9 @@ func (k *Key) MarshalBinary() ([]byte, error) {
 	return wire.Encode(stored), nil
 }
 
-// ParseKey reads what [Key.MarshalBinary] wrote. It checks every point, and that the
-// secret is the party's. Its errors wrap [agreement.ErrInvalid].
+// ParseKey reads what [Key.MarshalBinary] wrote. It checks every point, that all
+// come from one dealing, and that the secret is the party's. Its errors wrap
+// [agreement.ErrInvalid].
 func ParseKey(data []byte) (*Key, error) {
 	if len(data) > maxEncodedSize {
 		return nil, fmt.Errorf("%w: a threshold key of %d bytes, over the limit of %d", agreement.ErrInvalid, len(data), maxEncodedSize)
@@ -65,6 +66,9 @@ func ParseKey(data []byte) (*Key, error) {
 		if k.shares[i], err = bls.ParseKey(share); err != nil {
 			return nil, fmt.Errorf("%w: the key of party %d: %w", agreement.ErrInvalid, i, err)
 		}
+	}
+	if !onePolynomial(append([]bls12381.G2Affine{k.group}, k.shares...), k.threshold, bls.Scalar(checkDomain, data)) {
+		return nil, fmt.Errorf("%w: the threshold and the public keys are not those of one dealing", agreement.ErrInvalid)
 	}
 	var secret fr.Element
 	if secret.SetBytesCanonical(stored.Secret[:]) != nil || !k.has(k.self) || bls.Public(secret) != k.shares[k.self] {

@@ -21,12 +21,14 @@ import (
 )
 
 const (
-	dealDomain = "STAKEMESH-V01-THRESHOLD-DEAL"
-	signDomain = "STAKEMESH-V01-THRESHOLD-with-BLS12381G1_XMD:SHA-256_SSWU_RO_"
+	dealDomain  = "STAKEMESH-V01-THRESHOLD-DEAL"
+	checkDomain = "STAKEMESH-V01-THRESHOLD-CHECK"
+	signDomain  = "STAKEMESH-V01-THRESHOLD-with-BLS12381G1_XMD:SHA-256_SSWU_RO_"
 )
 
 // Key is one party's share of the secret, with all public keys. It comes from
-// [Deal] or [ParseKey], and never prints its secret.
+// [Deal] or [ParseKey], and never prints its secret. The zero Key signs and
+// verifies nothing.
 type Key struct {
 	self      agreement.Position
 	threshold int
@@ -72,9 +74,6 @@ func checkShape(parties, threshold int) error {
 	return nil
 }
 
-// abscissa is where a party's share lies on the polynomial. The secret is at 0.
-func abscissa(p agreement.Position) fr.Element { return fr.NewElement(uint64(p) + 1) }
-
 // Position returns the party whose key this is.
 func (k *Key) Position() agreement.Position { return k.self }
 
@@ -83,6 +82,9 @@ func (k *Key) Threshold() int { return k.threshold }
 
 // Sign returns the party's share of the signature.
 func (k *Key) Sign(statement []byte) []byte {
+	if k.secret == nil {
+		return nil
+	}
 	share := bls.Sign(k.secret(), signDomain, statement)
 	return share[:]
 }
@@ -127,26 +129,6 @@ func (k *Key) Combine(statement []byte, shares []agreement.SignatureShare) ([]by
 		return nil, fmt.Errorf("%w: some share is not of this statement", agreement.ErrBadProof)
 	}
 	return signature[:], nil
-}
-
-// lagrangeAtZero returns, for each i, the product of xⱼ/(xⱼ-xᵢ) over all j ≠ i.
-func lagrangeAtZero(xs []fr.Element) []fr.Element {
-	product, denominators := fr.One(), make([]fr.Element, len(xs))
-	for i := range xs {
-		product.Mul(&product, &xs[i])
-		denominators[i] = xs[i]
-		for j := range xs {
-			if j != i {
-				var gap fr.Element
-				denominators[i].Mul(&denominators[i], gap.Sub(&xs[j], &xs[i]))
-			}
-		}
-	}
-	weights := fr.BatchInvert(denominators)
-	for i := range weights {
-		weights[i].Mul(&weights[i], &product)
-	}
-	return weights
 }
 
 // Format prints the key's place in its group.

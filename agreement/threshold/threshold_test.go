@@ -108,6 +108,43 @@ func TestAKeyOfVersionOneIsStillReadAndNoDamagedOneIs(t *testing.T) {
 	}
 }
 
+// Each change leaves a well-formed key, with which no signature could be combined.
+func TestAKeyWhosePartsDoNotBelongTogetherIsRefused(t *testing.T) {
+	const pointSize, signBit = 2 + 96, 0x20
+	data := marshal(t, deal(t)[2])
+	lastShare := len(data) - 96
+	for name, change := range map[string][2]int{
+		"the threshold is 2":         {3, 1},
+		"the group's key is negated": {lastShare - 5*pointSize - 1, signBit},
+		"the first share is negated": {lastShare - 4*pointSize, signBit},
+		"the last share is negated":  {lastShare, signBit},
+	} {
+		damaged := slices.Clone(data)
+		damaged[change[0]] ^= byte(change[1])
+		_, err := threshold.ParseKey(damaged)
+		assert.ErrorContains(t, err, "one dealing", name)
+	}
+}
+
+func TestEveryShapeOfKeyIsReadBack(t *testing.T) {
+	for parties := 1; parties <= 6; parties++ {
+		for quorum := 1; quorum <= parties; quorum++ {
+			keys, err := threshold.Deal(mathrand.NewChaCha8([32]byte{2}), parties, quorum)
+			require.NoError(t, err)
+			_, err = threshold.ParseKey(marshal(t, keys[0]))
+			assert.NoError(t, err, "%d of %d", quorum, parties)
+		}
+	}
+}
+
+func TestTheZeroKeySignsNothing(t *testing.T) {
+	var key threshold.Key
+	assert.Empty(t, key.Sign(text))
+	assert.False(t, key.VerifyCombined(text, deal(t)[0].Sign(text)))
+	_, err := key.MarshalBinary()
+	assert.ErrorIs(t, err, agreement.ErrInvalid)
+}
+
 func FuzzAKeyHasOneEncoding(f *testing.F) {
 	f.Add(marshal(f, deal(f)[0]))
 	f.Fuzz(func(t *testing.T, data []byte) {
