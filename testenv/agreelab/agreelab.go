@@ -9,11 +9,9 @@
 package agreelab
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/stakemesh/stakemesh/agreement"
 )
@@ -74,10 +72,37 @@ type Experiment struct {
 	Seed uint64
 }
 
+func (e *Experiment) input(p agreement.Position) []byte { return e.Inputs[int(p)%len(e.Inputs)] }
+
+// check does not count on the protocol, which may be the user's, to check anything.
+func (e *Experiment) check(plan agreement.Plan) error {
+	var problem string
+	switch n := e.Params.Parties; {
+	case n < 1 || n > agreement.MaxParties:
+		problem = fmt.Sprintf("%d parties, want 1 to %d", n, agreement.MaxParties)
+	case e.Params.Faulty < 0 || e.Params.Faulty >= n:
+		problem = fmt.Sprintf("%d faulty of %d parties", e.Params.Faulty, n)
+	case e.Sender < 0 || int(e.Sender) >= n:
+		problem = fmt.Sprintf("party %d as the sender, want 0 to %d", e.Sender, n-1)
+	case len(e.Inputs) != 1 && len(e.Inputs) != n:
+		problem = fmt.Sprintf("%d inputs, want 1 or %d", len(e.Inputs), n)
+	case e.Keys != nil && len(e.Keys) != n:
+		problem = fmt.Sprintf("keys for %d parties, want %d", len(e.Keys), n)
+	case e.Model.Corruption > StronglyAdaptive:
+		problem = fmt.Sprintf("%d is no kind of corruption", e.Model.Corruption)
+	case plan.Task < agreement.TaskBroadcast || plan.Task > agreement.TaskReplication:
+		problem = fmt.Sprintf("the plan of %T names no task to judge it by", e.Protocol)
+	default:
+		return nil
+	}
+	return fmt.Errorf("%w: %s", agreement.ErrInvalid, problem)
+}
+
 // Property is what a protocol promises.
 type Property string
 
-// The properties, as each [agreement.Task] defines them.
+// The properties, as each [agreement.Task] defines them. The validity of
+// replication is judged only for machines with the Log method of [agreement.Replica].
 const (
 	Validity    Property = "validity"
 	Agreement   Property = "agreement"
@@ -102,8 +127,8 @@ type Result struct {
 }
 
 // Run runs an experiment until all honest parties have decided, or to the
-// protocol's last round. It fails if the experiment cannot start, with
-// [ErrPower], or with the context's error.
+// protocol's last round. A violation is a result, not an error. Run fails if the
+// experiment cannot start, with [ErrPower], or with the context's error.
 func Run(ctx context.Context, e Experiment) (Result, error) {
 	ctl, err := newControl(ctx, e)
 	if err != nil {
@@ -132,90 +157,4 @@ func (ctl *Control) allDecided() bool {
 		}
 	}
 	return true
-}
-
-func (ctl *Control) judge() Result {
-	r := ctl.result
-	r.Rounds, r.Decisions = ctl.round, map[agreement.Position]agreement.Decision{}
-	var honest []agreement.Position
-	var decisions []agreement.Decision
-	for id, p := range ctl.parties {
-		if p.corrupted {
-			continue
-		}
-		honest = append(honest, agreement.Position(id))
-		if d, decided := p.machine.Decision(); decided {
-			r.Decisions[agreement.Position(id)], decisions = d, append(decisions, d)
-		}
-	}
-	r.Dissent = agreement.Dissent(decisions)
-	isNone := func(d agreement.Decision) bool { return d.None }
-	isValue := func(d agreement.Decision) bool { return !d.None }
-	crusader := ctl.plan.Task == agreement.TaskCrusaderBroadcast || ctl.plan.Task == agreement.TaskCrusaderConsensus
-	if !ctl.valid(honest, decisions) {
-		r.Violated = append(r.Violated, Validity)
-	}
-	if r.Dissent > 0 || !crusader && slices.ContainsFunc(decisions, isNone) && slices.ContainsFunc(decisions, isValue) {
-		r.Violated = append(r.Violated, Agreement)
-	}
-	if len(decisions) < len(honest) {
-		r.Violated = append(r.Violated, Termination)
-	}
-	return r
-}
-
-func (ctl *Control) valid(honest []agreement.Position, decisions []agreement.Decision) bool {
-	want := ctl.Input(honest[0])
-	switch ctl.plan.Task {
-	case agreement.TaskReplication:
-		return ctl.logsAreLive(honest)
-	case agreement.TaskBroadcast, agreement.TaskCrusaderBroadcast:
-		if want = ctl.Input(ctl.e.Sender); ctl.Corrupted(ctl.e.Sender) {
-			return true
-		}
-	default:
-		if slices.ContainsFunc(honest, func(p agreement.Position) bool { return !bytes.Equal(ctl.Input(p), want) }) {
-			return true
-		}
-	}
-	return !slices.ContainsFunc(decisions, func(d agreement.Decision) bool { return d.None || !bytes.Equal(d.Value, want) })
-}
-
-// logsAreLive reports whether each honest log holds the input of each honest
-// party that had a turn.
-func (ctl *Control) logsAreLive(honest []agreement.Position) bool {
-	n, turns := ctl.e.Params.Parties, ctl.e.Params.Parties
-	if r, ok := ctl.e.Protocol.(agreement.Replication); ok && r.Turns > 0 {
-		turns = r.Turns
-	}
-	for _, p := range honest {
-		replica, ok := ctl.parties[p].machine.(interface{ Log() [][]byte })
-		if !ok {
-			continue
-		}
-		logged := map[string]bool{"": true}
-		for _, transaction := range replica.Log() {
-			logged[string(transaction)] = true
-		}
-		for _, leader := range honest {
-			if (int(leader-ctl.e.Sender)+n)%n < turns && !logged[string(ctl.Input(leader))] {
-				return false
-			}
-		}
-	}
-	return true
-}
-
-func (e *Experiment) check() error {
-	n := e.Params.Parties
-	if len(e.Inputs) != 1 && len(e.Inputs) != n {
-		return fmt.Errorf("%w: %d inputs, want 1 or %d", agreement.ErrInvalid, len(e.Inputs), n)
-	}
-	if e.Keys != nil && len(e.Keys) != n {
-		return fmt.Errorf("%w: keys for %d parties, want %d", agreement.ErrInvalid, len(e.Keys), n)
-	}
-	if e.Params.Faulty < 0 || e.Params.Faulty >= n {
-		return fmt.Errorf("%w: %d faulty of %d parties", agreement.ErrInvalid, e.Params.Faulty, n)
-	}
-	return nil
 }

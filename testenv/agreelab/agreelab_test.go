@@ -55,6 +55,7 @@ func TestEachPowerNeedsItsModel(t *testing.T) {
 		"send as the honest":    {func(ctl *agreelab.Control) { ctl.Send(agreement.Message{From: 1, To: 2}, nil) }, never},
 		"halt the honest":       {func(ctl *agreelab.Control) { ctl.Halt(1) }, never},
 		"tap the honest":        {func(ctl *agreelab.Control) { ctl.Tap(1, nil) }, never},
+		"read nobody's input":   {func(ctl *agreelab.Control) { ctl.Input(-1) }, never},
 		"go over budget":        {func(ctl *agreelab.Control) { ctl.Corrupt(1); ctl.Corrupt(2); ctl.Halt(2) }, never},
 	} {
 		for corruption := range never {
@@ -164,4 +165,28 @@ func TestACancelledRunStops(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	_, err := agreelab.Run(ctx, experiment(agreelab.Model{}, nothing, func(*agreelab.Control) { cancel() }))
 	assert.ErrorIs(t, err, context.Canceled)
+}
+
+func TestAnExperimentThatMakesNoSenseIsRefused(t *testing.T) {
+	for cause, edit := range map[string]func(*agreelab.Experiment){
+		"party -1 as the sender": func(e *agreelab.Experiment) { e.Sender = -1 },
+		"10001 parties":          func(e *agreelab.Experiment) { e.Params.Parties = agreement.MaxParties + 1 },
+		"no kind of corruption":  func(e *agreelab.Experiment) { e.Model.Corruption = agreelab.StronglyAdaptive + 1 },
+		"no task":                func(e *agreelab.Experiment) { e.Protocol = scripted{letters: "aaaa"} },
+	} {
+		e := experiment(agreelab.Model{}, nothing, nothing)
+		e.Protocol = scripted{task: agreement.TaskBroadcast, letters: "aaaa"} // which checks nothing itself
+		edit(&e)
+		_, err := agreelab.Run(t.Context(), e)
+		assert.ErrorIs(t, err, agreement.ErrInvalid, cause)
+		assert.ErrorContains(t, err, cause)
+	}
+}
+
+func TestTheAdversaryCannotRewriteTheInputsThatARunIsJudgedBy(t *testing.T) {
+	result, err := agreelab.Run(t.Context(), experiment(agreelab.Model{}, func(ctl *agreelab.Control) {
+		ctl.Input(0)[0]++
+	}, nothing))
+	require.NoError(t, err)
+	assert.Empty(t, result.Violated)
 }

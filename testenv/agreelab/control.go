@@ -44,7 +44,7 @@ func newControl(ctx context.Context, e Experiment) (*Control, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := e.check(); err != nil {
+	if err := e.check(plan); err != nil {
 		return nil, err
 	}
 	if e.Keys == nil {
@@ -58,7 +58,7 @@ func newControl(ctx context.Context, e Experiment) (*Control, error) {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
-		if ctl.parties[p].machine, err = ctl.start(p, ctl.Input(p), e.Keys[p], private); err != nil {
+		if ctl.parties[p].machine, err = ctl.start(p, e.input(p), e.Keys[p], private); err != nil {
 			return nil, err
 		}
 	}
@@ -130,6 +130,7 @@ func (ctl *Control) allow(allowed bool, action string, p agreement.Position) boo
 func (ctl *Control) Context() context.Context { return ctl.ctx }
 
 // Experiment returns the experiment without its secrets: no keys, and no seed.
+// The caller must not change its inputs.
 func (ctl *Control) Experiment() Experiment {
 	e := ctl.e
 	e.Keys, e.Seed, e.Adversary = nil, 0, nil
@@ -142,8 +143,13 @@ func (ctl *Control) Plan() agreement.Plan { return ctl.plan }
 // Instance returns the run's instance.
 func (ctl *Control) Instance() agreement.Instance { return ctl.instance }
 
-// Input returns a party's input.
-func (ctl *Control) Input(p agreement.Position) []byte { return ctl.e.Inputs[int(p)%len(ctl.e.Inputs)] }
+// Input returns a copy of a party's input.
+func (ctl *Control) Input(p agreement.Position) []byte {
+	if !ctl.allow(ctl.has(p), "read the input of", p) {
+		return nil
+	}
+	return slices.Clone(ctl.e.input(p))
+}
 
 // Rand returns the adversary's coins.
 func (ctl *Control) Rand() *rand.Rand { return ctl.coins }
