@@ -16,14 +16,22 @@ import (
 	"github.com/stakemesh/stakemesh/testenv/internal/claims"
 )
 
+// Config says what [TestSuite] checks.
+type Config struct {
+	Suite fvrf.Suite
+}
+
 // TestSuite runs the contract on a suite, from one goroutine. It returns nil, or
 // an error with a line for each claim that failed. It is deterministic.
 //
-//	if err := fvrftest.TestSuite(mySuite); err != nil {
+//	if err := fvrftest.TestSuite(fvrftest.Config{Suite: mySuite}); err != nil {
 //		t.Fatal(err)
 //	}
-func TestSuite(suite fvrf.Suite) error {
-	return claims.CheckAll(suite, []claims.Claim[fvrf.Suite]{
+func TestSuite(cfg Config) error {
+	if cfg.Suite == nil {
+		return errors.New("fvrftest: Config.Suite is not set")
+	}
+	return claims.CheckAll(cfg.Suite, []claims.Claim[fvrf.Suite]{
 		{Text: "evaluations verify", Check: evaluationsVerify},
 		{Text: "keys and outputs are deterministic", Check: deterministic},
 		{Text: "a proof holds for one key, input and output", Check: proofsAreBound},

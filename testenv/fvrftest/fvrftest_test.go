@@ -15,14 +15,14 @@ import (
 )
 
 func Example() {
-	fmt.Println(fvrftest.TestSuite(ecvrf.Suite{}))
+	fmt.Println(fvrftest.TestSuite(fvrftest.Config{Suite: ecvrf.Suite{}}))
 	// Output: <nil>
 }
 
 func TestAllThreeSuitesKeepTheContract(t *testing.T) {
-	assert.NoError(t, fvrftest.TestSuite(fvrf.NewIdeal(1)))
-	assert.NoError(t, fvrftest.TestSuite(ecvrf.Suite{}))
-	assert.NoError(t, fvrftest.TestSuite(blsvrf.Suite{}))
+	assert.NoError(t, fvrftest.TestSuite(fvrftest.Config{Suite: fvrf.NewIdeal(1)}))
+	assert.NoError(t, fvrftest.TestSuite(fvrftest.Config{Suite: ecvrf.Suite{}}))
+	assert.NoError(t, fvrftest.TestSuite(fvrftest.Config{Suite: blsvrf.Suite{}}))
 }
 
 func TestRealKeysAreSafeForConcurrentUse(t *testing.T) {
@@ -105,12 +105,12 @@ func (k flawedKey) Eval(input []byte) (fvrf.Output, fvrf.Proof) {
 }
 
 func TestTheContractCatchesEachFlaw(t *testing.T) {
-	require.NoError(t, fvrftest.TestSuite(&flawed{Suite: fvrf.NewIdeal(1)}))
+	require.NoError(t, fvrftest.TestSuite(fvrftest.Config{Suite: &flawed{Suite: fvrf.NewIdeal(1)}}))
 	for _, flaw := range []string{
 		"evaluations verify", "deterministic", "one key, input and output", "damaged proofs",
 		"malformed keys", "uniform", "alias", "not printed", "panic",
 	} {
-		assert.ErrorContains(t, fvrftest.TestSuite(&flawed{Suite: fvrf.NewIdeal(1), flaw: flaw}), flaw)
+		assert.ErrorContains(t, fvrftest.TestSuite(fvrftest.Config{Suite: &flawed{Suite: fvrf.NewIdeal(1), flaw: flaw}}), flaw)
 	}
 }
 
@@ -151,4 +151,8 @@ func BenchmarkSuites(b *testing.B) {
 			}
 		})
 	}
+}
+
+func TestAMissingSuiteIsRefused(t *testing.T) {
+	assert.ErrorContains(t, fvrftest.TestSuite(fvrftest.Config{}), "not set")
 }
