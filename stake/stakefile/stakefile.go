@@ -88,8 +88,8 @@ type Result struct {
 	Notes []string
 }
 
-// Load reads the files at the paths, as [Read] does.
-func Load(opts Options, paths ...string) (*Result, error) {
+// ReadFiles reads the files at the paths, as [Read] does.
+func ReadFiles(opts Options, paths ...string) (*Result, error) {
 	sources := make([]Source, len(paths))
 	for i, path := range paths {
 		f, err := os.Open(path)
