@@ -15,7 +15,7 @@ var thirty = stake.Fraction(3, 10)
 
 func loadShared(tb testing.TB, name string) *stake.Distribution {
 	tb.Helper()
-	r, err := stakefile.Load(stakefile.Options{}, shared.Path(tb, "data/stake/"+name))
+	r, err := stakefile.ReadFiles(stakefile.Options{}, shared.Path(tb, "data/stake/"+name))
 	require.NoError(tb, err)
 	return r.Distribution
 }
@@ -71,7 +71,7 @@ func TestCardanoFiguresMatchTheReference(t *testing.T) {
 	for _, want := range []struct{ degree, mean, largest, random, greedy float64 }{
 		{2, 7.2, 63, 0.0019, 0.037}, {4, 14.2, 117, 0.00008, 0.015}, {8, 27.7, 211, 0, 0.0062},
 	} {
-		got, err := Study{Stake: d, Corrupt: thirty, Seed: 1}.Try(t.Context(), withDegree(d, int(want.degree)))
+		got, err := Study{Stake: d, Corrupt: thirty, Seed: 1}.Rate(t.Context(), withDegree(d, int(want.degree)))
 		require.NoError(t, err)
 		t.Logf("d = %v: %+v", want.degree, got)
 		require.InEpsilon(t, want.mean, got.MeanDegree, 0.03)

@@ -1,12 +1,15 @@
 // Package expander measures the overlay as a graph: section 4.1 and Appendix A
 // of "The Generals' Scuttlebutt".
 //
-// [Sample] draws a [Graph] with the overlay's own sampling code, and [FromPicks]
-// and [FromEdges] take one that was observed. A graph has degrees, components, hop counts and a
-// stake expansion. An [Attacker] sees all of it and chooses whom to corrupt, and
-// [Graph.Without] gives what is left to the honest. [Theorem] has the figures of
-// Theorem 3.5. A [Study] puts all of these together to rate one setting, or
-// to find the cheapest setting that meets a goal.
+// To tune an overlay, start with a [Study]. It rates one setting, or finds the
+// cheapest setting that meets a goal. [Relays] says how many relays each party
+// then needs, and [Theorem] has the figures of Theorem 3.5.
+//
+// A study's parts can be used alone. [Sample] draws a [Graph] with the overlay's
+// own sampling code, and [FromPicks] and [FromEdges] take one that was observed.
+// A graph has degrees, components, hop counts and a stake expansion. An [Attacker]
+// sees all of it and chooses whom to corrupt, and [Graph.Without] gives what is
+// left to the honest.
 //
 // Parties are named by their positions in the [stake.Distribution]. Shares are
 // fractions of all stake, corrupt stake included, unless they say otherwise.

@@ -37,11 +37,11 @@ func Example() {
 
 func ExampleStudy_Search() {
 	study := expander.Study{Stake: stake.Generate(100, 1), Corrupt: stake.Fraction(3, 10), Seed: 1}
-	params, err := study.Search(context.Background(), overlay.DefaultParams(100), expander.Goal{MaxEclipsed: stake.Fraction(1, 100)})
+	params, err := study.Search(context.Background(), overlay.Params{}, expander.Goal{MaxEclipsed: stake.Fraction(1, 100)})
 	if err != nil {
 		log.Fatal(err)
 	}
-	outcome, err := study.Try(context.Background(), params)
+	outcome, err := study.Rate(context.Background(), params)
 	if err != nil {
 		log.Fatal(err)
 	}

@@ -126,7 +126,7 @@ func (g *Graph) Backbone(gamma float64) ([]int, Expansion) {
 			g = g.Without(weak).heaviest()
 		}
 		e := g.Expansion()
-		if e.AtMost >= gamma || round >= backboneRounds && len(g.alive()) > exactParties {
+		if !(e.AtMost < gamma) || round >= backboneRounds && len(g.alive()) > exactParties {
 			return positions(g.alive()), e
 		}
 		g = g.Without(e.Cut)

@@ -12,11 +12,19 @@ import (
 // ErrInvalid reports an edge or a setting that is out of range.
 var ErrInvalid = errors.New("invalid setting")
 
-// Edge joins two parties. Its direction does not matter.
+func checkDistribution(d *stake.Distribution) error {
+	if d == nil || d.Len() == 0 {
+		return fmt.Errorf("%w: there is no stake distribution", ErrInvalid)
+	}
+	return nil
+}
+
+// Edge joins two parties. Its direction matters only to [FromPicks].
 type Edge struct{ From, To int }
 
-// Graph is an undirected graph of parties, weighted by stake. It is immutable,
-// and safe for concurrent use.
+// Graph is an undirected graph of parties, weighted by stake. It comes from
+// [Sample], [FromPicks] or [FromEdges], is immutable, and is safe for concurrent
+// use. Its methods take positions as a slice takes indexes: from 0 to Len()-1.
 type Graph struct {
 	distribution *stake.Distribution
 	weight       []uint64 // 0 for a deleted party
@@ -38,6 +46,9 @@ type pair struct{ from, to int32 }
 
 // toPairs checks edges, and drops the loops.
 func toPairs(d *stake.Distribution, edges []Edge) ([]pair, error) {
+	if err := checkDistribution(d); err != nil {
+		return nil, err
+	}
 	pairs := make([]pair, 0, len(edges))
 	for _, e := range edges {
 		if min(e.From, e.To) < 0 || max(e.From, e.To) >= d.Len() {

@@ -1,10 +1,8 @@
 package expander
 
 import (
-	"cmp"
 	"encoding/binary"
 	"fmt"
-	"math"
 	"math/rand/v2"
 	"slices"
 	"sync"
@@ -26,7 +24,7 @@ type Sampled struct {
 // seeded random bytes in place of the VRF. Each party runs the relays that
 // [Relays] asks for, up to [stake.MaxRelays].
 func Sample(d *stake.Distribution, params overlay.Params, seed uint64) (Sampled, error) {
-	n, err := newNetwork(d, params, Relays(d, params))
+	n, err := advisedNetwork(d, params)
 	if err != nil {
 		return Sampled{}, err
 	}
@@ -36,7 +34,7 @@ func Sample(d *stake.Distribution, params overlay.Params, seed uint64) (Sampled,
 // FromPicks returns the overlay that some tickets open, each an edge from its
 // owner to the party that it picks, where every party has one relay.
 func FromPicks(d *stake.Distribution, params overlay.Params, picks []Edge) (Sampled, error) {
-	n, err := newNetwork(d, params, slices.Repeat([]int{1}, d.Len()))
+	sampler, err := newSampler(d, params)
 	if err != nil {
 		return Sampled{}, err
 	}
@@ -44,7 +42,7 @@ func FromPicks(d *stake.Distribution, params overlay.Params, picks []Edge) (Samp
 	if err != nil {
 		return Sampled{}, err
 	}
-	return n.admit(links), nil
+	return newNetwork(d, params, sampler, slices.Repeat([]int{1}, d.Len())).admit(links), nil
 }
 
 // network is what all draws of one setting share.
@@ -61,12 +59,28 @@ type network struct {
 	ranking func() (relays, place []int32)
 }
 
-func newNetwork(d *stake.Distribution, params overlay.Params, relays []int) (*network, error) {
-	sampler, err := overlay.NewSampler(params, d)
-	if err != nil {
-		return nil, fmt.Errorf("%w: %w", ErrInvalid, err)
+// newSampler is where a distribution and its parameters are checked.
+func newSampler(d *stake.Distribution, params overlay.Params) (sampler overlay.Sampler, err error) {
+	if err := checkDistribution(d); err != nil {
+		return sampler, err
 	}
-	n := &network{d: d, params: params, sampler: sampler, tickets: liveTickets(d, params), first: []int32{0}}
+	if sampler, err = overlay.NewSampler(params, d); err != nil {
+		return sampler, fmt.Errorf("%w: %w", ErrInvalid, err)
+	}
+	return sampler, nil
+}
+
+// advisedNetwork gives each party the relays that [Relays] asks for.
+func advisedNetwork(d *stake.Distribution, params overlay.Params) (*network, error) {
+	sampler, err := newSampler(d, params)
+	if err != nil {
+		return nil, err
+	}
+	return newNetwork(d, params, sampler, adviseRelays(d, params, sampler)), nil
+}
+
+func newNetwork(d *stake.Distribution, params overlay.Params, sampler overlay.Sampler, relays []int) *network {
+	n := &network{d: d, params: params, sampler: sampler, tickets: liveTickets(d, params, sampler), first: []int32{0}}
 	for p, need := range relays {
 		for range min(need, stake.MaxRelays) {
 			n.owner = append(n.owner, int32(p))
@@ -89,7 +103,7 @@ func newNetwork(d *stake.Distribution, params overlay.Params, relays []int) (*ne
 		}
 		return relays, place
 	})
-	return n, nil
+	return n
 }
 
 func (n *network) sample(seed uint64) (Sampled, error) {
@@ -154,35 +168,9 @@ func (n *network) admit(links []pair) Sampled {
 }
 
 // liveTickets returns d·ΣΘ.
-func liveTickets(d *stake.Distribution, params overlay.Params) (sum int64) {
-	sampler, _ := overlay.NewSampler(params, d) // Tickets holds for any parameters
+func liveTickets(d *stake.Distribution, params overlay.Params, sampler overlay.Sampler) (sum int64) {
 	for p := range d.Len() {
 		sum += int64(sampler.Tickets(p))
 	}
 	return sum * int64(params.Degree)
-}
-
-// Relays returns how many relays each party needs so that its inbound links stay
-// five standard deviations below [overlay.Params.MaxInbound] on each. That may
-// be more than the [stake.MaxRelays] that it can list.
-func Relays(d *stake.Distribution, params overlay.Params) []int {
-	room := float64(cmp.Or(params.MaxInbound, overlay.DefaultMaxInbound))
-	load := math.Pow(math.Sqrt(room+6.25)-2.5, 2) // load + 5√load = room
-
-	n := float64(d.Len())
-	uniform := 0.0 // tickets that do not pick by stake
-	for p := range d.Len() {
-		if params.UniformSmall && d.Share(p).Less(params.MinStake) && d.Holder(p).Stake >= params.MinRegistration {
-			uniform += float64(params.Degree)
-		}
-	}
-	byStake := float64(liveTickets(d, params)) - uniform
-	relays := make([]int, d.Len())
-	for p := range relays {
-		expected := byStake*float64(d.Holder(p).Stake)/float64(d.Total()) + uniform/n
-		if relays[p] = 1; n-1 > room { // in a small network one relay can hold everyone
-			relays[p] = max(int(math.Ceil(min(expected, n)/load)), 1)
-		}
-	}
-	return relays
 }

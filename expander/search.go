@@ -21,6 +21,9 @@ type Goal struct {
 	MaxEclipsed stake.Share
 	// KeepMinStake searches d alone.
 	KeepMinStake bool
+	// AllowNoAttacker accepts a [Study] whose Corrupt is zero. Without it, a
+	// forgotten field cannot yield an overlay that withstands nothing.
+	AllowNoAttacker bool
 }
 
 // searchDegrees are the values of d that are tried. They start at 2, since the
@@ -28,15 +31,20 @@ type Goal struct {
 var searchDegrees = []int{2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 14, 16, 20, 24, 32, 48, 64, 96, 128}
 
 // Search returns base with the Degree and MinStake that meet the goal at the
-// lowest mean degree that it finds.
+// lowest mean degree that it finds, or fails with [ErrGoal]. It rates dozens of
+// settings as [Study.Rate] does, with the same defaults, so base may be zero.
 //
 // For each d it bisects over α_min, which takes more tickets to be safer. That
 // is so on average but not for every draw, so a slightly cheaper setting may
 // exist, and other graphs than the trials' may do slightly worse.
 func (s Study) Search(ctx context.Context, base overlay.Params, goal Goal) (overlay.Params, error) {
-	if s.Stake == nil {
-		return base, fmt.Errorf("%w: a study needs a distribution", ErrInvalid)
+	if err := checkDistribution(s.Stake); err != nil {
+		return base, err
 	}
+	if s.Corrupt.IsZero() && !goal.AllowNoAttacker {
+		return base, fmt.Errorf("%w: Study.Corrupt is zero: set the attacker's share, or Goal.AllowNoAttacker", ErrInvalid)
+	}
+	base = s.withDefaults(base)
 	ladder, degrees := minStakes(s.Stake), searchDegrees
 	if goal.KeepMinStake {
 		ladder, degrees = []stake.Share{base.MinStake}, nil
@@ -47,6 +55,15 @@ func (s Study) Search(ctx context.Context, base overlay.Params, goal Goal) (over
 	var best overlay.Params
 	bestDegree := math.Inf(1)
 	ticketLimit := min(searchTickets*int64(s.Stake.Len()), maxTickets)
+	cheapest := base
+	cheapest.Degree, cheapest.MinStake = degrees[0], ladder[0]
+	if _, err := newSampler(s.Stake, cheapest); err != nil {
+		return base, err
+	}
+	if s.tickets(cheapest) > ticketLimit {
+		return base, fmt.Errorf("%w: a minimum stake of %v gives more than %d tickets a party even at d = %d, too many to search: raise it",
+			ErrInvalid, cheapest.MinStake, ticketLimit/int64(s.Stake.Len()), cheapest.Degree)
+	}
 	for _, degree := range degrees {
 		at := func(rung int) overlay.Params {
 			params := base
@@ -54,21 +71,21 @@ func (s Study) Search(ctx context.Context, base overlay.Params, goal Goal) (over
 			return params
 		}
 		// Only a setting with fewer tickets than the best can be cheaper.
-		rungs := sort.Search(len(ladder), func(rung int) bool { return liveTickets(s.Stake, at(rung)) > ticketLimit })
+		rungs := sort.Search(len(ladder), func(rung int) bool { return s.tickets(at(rung)) > ticketLimit })
 		var found Outcome
 		rung, err := lowestPassing(rungs, best.Degree > 0, func(rung int) (bool, error) {
-			t, err := s.try(ctx, at(rung), goal.MaxEclipsed.Float64())
+			outcome, err := s.rate(ctx, at(rung), goal.MaxEclipsed.Float64())
 			if errors.Is(err, ErrGoal) {
 				return false, nil
 			}
-			found = t.Outcome
+			found = outcome
 			return true, err
 		})
 		if err != nil {
 			return base, err
 		}
 		if rung < rungs && found.MeanDegree < bestDegree {
-			best, bestDegree, ticketLimit = at(rung), found.MeanDegree, liveTickets(s.Stake, at(rung))-1
+			best, bestDegree, ticketLimit = at(rung), found.MeanDegree, s.tickets(at(rung))-1
 		}
 	}
 	if best.Degree == 0 {
@@ -76,6 +93,15 @@ func (s Study) Search(ctx context.Context, base overlay.Params, goal Goal) (over
 			ErrGoal, ticketLimit/int64(s.Stake.Len()), 100*s.Corrupt.Float64(), 100*goal.MaxEclipsed.Float64())
 	}
 	return best, nil
+}
+
+// tickets returns the live tickets of a setting. One that the overlay refuses has too many.
+func (s Study) tickets(params overlay.Params) int64 {
+	sampler, err := newSampler(s.Stake, params)
+	if err != nil {
+		return math.MaxInt64
+	}
+	return liveTickets(s.Stake, params, sampler)
 }
 
 // minStakes returns the values of α_min that are tried, falling by about 6% from

@@ -18,14 +18,14 @@ import (
 // trials run on all cores, and its results depend on Seed alone.
 type Study struct {
 	Stake   *stake.Distribution
-	Corrupt stake.Share
-	Trials  int // graphs drawn for each setting; 0 means 5
+	Corrupt stake.Share // the attacker's budget
+	Trials  int         // graphs drawn for each setting; 0 means 5
 	Seed    uint64
 	// Progress, if set, is called after each graph, from any goroutine.
 	Progress func()
 }
 
-// Outcome is how a setting did, as means over the trials.
+// Outcome is how a setting did. Its figures are means over the trials, but for Worst.
 type Outcome struct {
 	MeanDegree float64 `json:"mean_degree"`
 	MaxDegree  int     `json:"max_degree"`    // a graph's largest degree
@@ -43,32 +43,38 @@ type Outcome struct {
 	// RandomParties is the share of the honest parties, counted by head, that
 	// random corruption eclipsed. Small parties weigh nothing in the other figures.
 	RandomParties float64 `json:"parties_eclipsed_random"`
+
+	// Graph is the first trial's graph, for further measures, and Attack lists the
+	// parties that the best attack on it corrupts.
+	Graph  *Graph `json:"-"`
+	Attack []int  `json:"-"`
 }
 
-// trial is one graph, with the best attack on it.
-type trial struct {
-	Outcome
-	graph   *Graph
-	corrupt []int
-}
-
-// Try draws graphs with the given parameters, and attacks them.
-func (s Study) Try(ctx context.Context, params overlay.Params) (Outcome, error) {
-	t, err := s.try(ctx, params, math.Inf(1))
-	return t.Outcome, err
-}
-
-// try returns the mean outcome and the first graph. It stops with [ErrGoal] as
-// soon as an attack eclipses more than limit.
-func (s Study) try(ctx context.Context, params overlay.Params, limit float64) (trial, error) {
-	if s.Stake == nil || s.Trials < 0 || s.Trials > maxTrials {
-		return trial{}, fmt.Errorf("%w: a study needs a distribution and 1 to %d trials", ErrInvalid, maxTrials)
+// Rate draws graphs with the given parameters, and attacks them. A zero Refresh
+// or MinStake stands for that of [overlay.DefaultParams].
+func (s Study) Rate(ctx context.Context, params overlay.Params) (Outcome, error) {
+	if err := checkDistribution(s.Stake); err != nil {
+		return Outcome{}, err
 	}
-	n, err := newNetwork(s.Stake, params, Relays(s.Stake, params))
+	return s.rate(ctx, s.withDefaults(params), math.Inf(1))
+}
+
+func (s Study) withDefaults(params overlay.Params) overlay.Params {
+	usual := overlay.DefaultParams(s.Stake.Len())
+	params.Refresh, params.MinStake = cmp.Or(params.Refresh, usual.Refresh), cmp.Or(params.MinStake, usual.MinStake)
+	return params
+}
+
+// rate stops with [ErrGoal] as soon as an attack eclipses more than limit.
+func (s Study) rate(ctx context.Context, params overlay.Params, limit float64) (Outcome, error) {
+	if s.Trials < 0 || s.Trials > maxTrials {
+		return Outcome{}, fmt.Errorf("%w: %d trials, want 1 to %d", ErrInvalid, s.Trials, maxTrials)
+	}
+	n, err := advisedNetwork(s.Stake, params)
 	if err != nil {
-		return trial{}, err
+		return Outcome{}, err
 	}
-	trials := make([]trial, cmp.Or(s.Trials, 5))
+	trials := make([]Outcome, cmp.Or(s.Trials, 5))
 	group, groupCtx := errgroup.WithContext(ctx)
 	// All graphs in memory together stay near the size allowed to one.
 	group.SetLimit(min(runtime.GOMAXPROCS(0), int(maxTickets/max(n.tickets, 1))+1))
@@ -76,31 +82,33 @@ func (s Study) try(ctx context.Context, params overlay.Params, limit float64) (t
 		group.Go(func() (err error) {
 			trials[i], err = s.attack(groupCtx, n, rand.New(rand.NewPCG(s.Seed, uint64(i))), limit)
 			if i > 0 {
-				trials[i].graph, trials[i].corrupt = nil, nil
+				trials[i].Graph, trials[i].Attack = nil, nil
 			}
 			return err
 		})
 	}
 	if err := group.Wait(); err != nil {
-		return trial{}, cmp.Or(ctx.Err(), err)
+		return Outcome{}, cmp.Or(ctx.Err(), err)
 	}
 
-	mean := func(of func(trial) float64) (sum float64) {
+	mean := func(of func(Outcome) float64) (sum float64) {
 		for _, t := range trials {
 			sum += of(t)
 		}
 		return sum / float64(len(trials))
 	}
-	all := trial{graph: trials[0].graph, corrupt: trials[0].corrupt, Outcome: Outcome{
-		MeanDegree:    mean(func(t trial) float64 { return t.MeanDegree }),
-		MaxDegree:     int(math.Round(mean(func(t trial) float64 { return float64(t.MaxDegree) }))),
-		Evicted:       mean(func(t trial) float64 { return t.Evicted }),
-		Random:        mean(func(t trial) float64 { return t.Random }),
-		LargestFirst:  mean(func(t trial) float64 { return t.LargestFirst }),
-		Greedy:        mean(func(t trial) float64 { return t.Greedy }),
-		Targeted:      mean(func(t trial) float64 { return t.Targeted }),
-		RandomParties: mean(func(t trial) float64 { return t.RandomParties }),
-	}}
+	all := Outcome{
+		Graph:         trials[0].Graph,
+		Attack:        trials[0].Attack,
+		MeanDegree:    mean(func(t Outcome) float64 { return t.MeanDegree }),
+		MaxDegree:     int(math.Round(mean(func(t Outcome) float64 { return float64(t.MaxDegree) }))),
+		Evicted:       mean(func(t Outcome) float64 { return t.Evicted }),
+		Random:        mean(func(t Outcome) float64 { return t.Random }),
+		LargestFirst:  mean(func(t Outcome) float64 { return t.LargestFirst }),
+		Greedy:        mean(func(t Outcome) float64 { return t.Greedy }),
+		Targeted:      mean(func(t Outcome) float64 { return t.Targeted }),
+		RandomParties: mean(func(t Outcome) float64 { return t.RandomParties }),
+	}
 	for _, t := range trials {
 		all.Worst = max(all.Worst, t.Targeted)
 	}
@@ -108,23 +116,23 @@ func (s Study) try(ctx context.Context, params overlay.Params, limit float64) (t
 }
 
 // attack runs one trial.
-func (s Study) attack(ctx context.Context, n *network, seeds *rand.Rand, limit float64) (trial, error) {
+func (s Study) attack(ctx context.Context, n *network, seeds *rand.Rand, limit float64) (Outcome, error) {
 	if err := ctx.Err(); err != nil {
-		return trial{}, err
+		return Outcome{}, err
 	}
 	if s.Progress != nil {
 		defer s.Progress()
 	}
 	g, err := n.sample(seeds.Uint64())
 	if err != nil {
-		return trial{}, err
+		return Outcome{}, err
 	}
-	t := trial{graph: g.Graph, Outcome: Outcome{Evicted: float64(g.Evicted), Targeted: -1}}
+	t := Outcome{Graph: g.Graph, Evicted: float64(g.Evicted), Targeted: -1}
 	t.MeanDegree, t.MaxDegree = g.Degrees()
 	score := func(corrupt []int) (share, parties float64) {
 		eclipsed := g.Eclipsed(corrupt)
 		if share = g.Share(eclipsed); share > t.Targeted {
-			t.Targeted, t.corrupt = share, corrupt
+			t.Targeted, t.Attack = share, corrupt
 		}
 		return share, float64(len(eclipsed)) / float64(max(g.Len()-len(corrupt), 1))
 	}
@@ -139,12 +147,12 @@ func (s Study) attack(ctx context.Context, n *network, seeds *rand.Rand, limit f
 	t.LargestFirst, _ = score(LargestFirst(g.Graph, s.Corrupt, 0))
 	for range randomDraws {
 		if err := verdict(); err != nil {
-			return trial{}, err
+			return Outcome{}, err
 		}
 		share, parties := score(Random(g.Graph, s.Corrupt, seeds.Uint64()))
 		t.Random += share / randomDraws
 		t.RandomParties += parties / randomDraws
 	}
-	score(g.siege(s.Corrupt, seeds.Uint64(), t.corrupt))
+	score(g.siege(s.Corrupt, seeds.Uint64(), t.Attack))
 	return t, verdict()
 }

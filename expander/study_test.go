@@ -2,8 +2,7 @@ package expander
 
 import (
 	"context"
-	"fmt"
-	"runtime"
+	"math"
 	"slices"
 	"strings"
 	"testing"
@@ -28,7 +27,9 @@ func TestAdvisedRelaysEvictNothing(t *testing.T) {
 	d := stake.Generate(1000, 1)
 	params := overlay.DefaultParams(1000)
 	params.MaxInbound = 40
-	most := slices.Max(Relays(d, params))
+	relays, err := Relays(d, params)
+	require.NoError(t, err)
+	most := slices.Max(relays)
 	require.True(t, most > 1 && most <= stake.MaxRelays, most)
 	g, err := Sample(d, params, 1)
 	require.NoError(t, err)
@@ -43,7 +44,7 @@ func TestAdvisedRelaysEvictNothing(t *testing.T) {
 func TestTheoremFollowsThePaper(t *testing.T) {
 	d := distribution(t, slices.Repeat([]uint64{1}, 1000)...)
 	params := overlay.Params{Degree: 8, Refresh: 1000, MinStake: stake.Fraction(1, 10_000)}
-	b, err := Theorem(d, params, thirty, Constants{Beta: 0.1, LinkDelay: 2, Slots: 1e6, Error: 1e-6})
+	b, err := Theorem(d, params, thirty, Constants{Beta: 0.1, LinkDelay: 2, Slots: 1e6, Epsilon: 1e-6})
 	require.NoError(t, err)
 	// γ = 0.6/6, ℓ = ⌈log₁.₁(5000) + 1⌉ = ⌈90.36⌉, δ = ln(10⁹)/1000 and d = 3(δ + 3 ln 2)·320².
 	require.InDeltaSlice(t, []float64{0.1, 0.4, 0.020723}, []float64{b.Gamma, b.Lambda, b.Delta}, 1e-6)
@@ -68,12 +69,12 @@ func TestSearchIsAsCheapAsTryingAGrid(t *testing.T) {
 	study := Study{Stake: stake.Generate(60, 1), Corrupt: thirty, Trials: 2, Seed: 3}
 	found, err := study.Search(t.Context(), overlay.DefaultParams(60), Goal{MaxEclipsed: stake.Fraction(2, 100)})
 	require.NoError(t, err)
-	best, err := study.Try(t.Context(), found)
+	best, err := study.Rate(t.Context(), found)
 	require.NoError(t, err)
 	require.LessOrEqual(t, best.Worst, 0.02)
 	for degree := 2; degree <= 8; degree++ {
 		for k := uint64(15); k <= 480; k *= 2 {
-			o, err := study.Try(t.Context(), overlay.Params{Degree: degree, Refresh: 1, MinStake: stake.Fraction(1, k)})
+			o, err := study.Rate(t.Context(), overlay.Params{Degree: degree, Refresh: 1, MinStake: stake.Fraction(1, k)})
 			require.NoError(t, err)
 			require.True(t, o.Worst > 0.02 || o.MeanDegree > 0.9*best.MeanDegree, "d = %d, α_min = 1/%d: %+v beats %+v", degree, k, o, best)
 		}
@@ -109,33 +110,66 @@ func TestLowestPassingFindsEveryThreshold(t *testing.T) {
 	}
 }
 
-func TestRatingDependsOnTheSeedAlone(t *testing.T) {
-	rate := func(cores int, seed uint64) Rating {
-		defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(cores))
-		r, err := Study{Stake: stake.Generate(80, 1), Corrupt: thirty, Seed: seed}.Rate(t.Context(), overlay.DefaultParams(80), Constants{})
-		require.NoError(t, err)
-		return r
-	}
-	require.Equal(t, rate(1, 1), rate(4, 1))
-	require.NotEqual(t, rate(4, 1).Outcome, rate(4, 2).Outcome)
-}
-
-func TestUniformPickingLowersTheLargestDegree(t *testing.T) {
-	r, err := Study{Stake: stake.Generate(300, 1), Trials: 2}.Rate(t.Context(), overlay.DefaultParams(300), Constants{})
-	require.NoError(t, err)
-	require.Less(t, r.Uniform.MaxDegree, r.MaxDegree)
-}
-
 func TestStudyRefusesWhatItCannotDo(t *testing.T) {
 	study := Study{Stake: stake.Generate(10, 1)}
 	for _, params := range []overlay.Params{{}, {Degree: 1000, Refresh: 1, MinStake: stake.Fraction(1, 1e7)}} {
-		_, err := study.Try(t.Context(), params)
+		_, err := study.Rate(t.Context(), params)
 		require.ErrorIs(t, err, ErrInvalid)
 	}
+	_, err := study.Search(t.Context(), overlay.Params{}, Goal{})
+	require.ErrorContains(t, err, "Corrupt is zero")
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
-	_, err := study.Search(ctx, overlay.DefaultParams(10), Goal{})
+	_, err = study.Search(ctx, overlay.DefaultParams(10), Goal{AllowNoAttacker: true})
 	require.ErrorIs(t, err, context.Canceled)
+}
+
+func TestOutcomeHoldsAGraphAndTheAttackThatItWasRatedBy(t *testing.T) {
+	o, err := Study{Stake: stake.Generate(80, 1), Corrupt: thirty, Trials: 1}.Rate(t.Context(), overlay.DefaultParams(80))
+	require.NoError(t, err)
+	require.Positive(t, o.Targeted)
+	require.Equal(t, o.Targeted, o.Graph.Share(o.Graph.Eclipsed(o.Attack)))
+}
+
+func TestStudyFillsInTheUsualRefreshAndMinStake(t *testing.T) {
+	study := Study{Stake: stake.Generate(30, 1), Corrupt: thirty, Trials: 1}
+	want, err := study.Rate(t.Context(), withDegree(study.Stake, 3))
+	require.NoError(t, err)
+	got, err := study.Rate(t.Context(), overlay.Params{Degree: 3})
+	require.NoError(t, err)
+	require.Equal(t, want, got)
+}
+
+func TestSearchThatCanTryNothingDoesNotBlameTheGoal(t *testing.T) {
+	base := overlay.Params{Refresh: 1, MinStake: stake.Fraction(1, 100_000)}
+	_, err := Study{Stake: stake.Generate(10, 1), Corrupt: thirty}.Search(t.Context(), base, Goal{KeepMinStake: true})
+	require.ErrorIs(t, err, ErrInvalid)
+	require.ErrorContains(t, err, "too many to search")
+}
+
+func TestAMissingDistributionIsRefused(t *testing.T) {
+	params := overlay.DefaultParams(1)
+	for _, d := range []*stake.Distribution{nil, {}} {
+		var errs [7]error
+		_, errs[0] = Sample(d, params, 1)
+		_, errs[1] = FromPicks(d, params, nil)
+		_, errs[2] = FromEdges(d, nil)
+		_, errs[3] = Relays(d, params)
+		_, errs[4] = Theorem(d, params, thirty, Constants{})
+		_, errs[5] = Study{Stake: d}.Rate(t.Context(), params)
+		_, errs[6] = Study{Stake: d}.Search(t.Context(), params, Goal{})
+		for i, err := range errs {
+			require.ErrorIs(t, err, ErrInvalid, i)
+		}
+	}
+}
+
+func TestBackboneEndsWhateverTheThreshold(t *testing.T) {
+	g := sample(t, stake.Generate(8, 1), 2, 1)
+	for _, gamma := range []float64{math.NaN(), math.Inf(1), -1} {
+		parties, _ := g.Backbone(gamma)
+		require.NotEmpty(t, parties, gamma)
+	}
 }
 
 func BenchmarkSearchCardano(b *testing.B) {
@@ -143,24 +177,5 @@ func BenchmarkSearchCardano(b *testing.B) {
 	for b.Loop() {
 		_, err := Study{Stake: d, Corrupt: thirty, Seed: 1}.Search(b.Context(), overlay.DefaultParams(d.Len()), Goal{MaxEclipsed: stake.Fraction(1, 100)})
 		require.NoError(b, err)
-	}
-}
-
-// BenchmarkRateAlgorand rates every tenth party of the file, the file, and each
-// of its parties ten times over.
-func BenchmarkRateAlgorand(b *testing.B) {
-	file := loadShared(b, "swiper-algorand.dat")
-	for _, n := range []int{file.Len() / 10, file.Len(), 10 * file.Len()} {
-		b.Run(fmt.Sprint("parties=", n), func(b *testing.B) {
-			stakes := make([]uint64, n)
-			for p := range stakes {
-				stakes[p] = file.Holder(p * file.Len() / n).Stake
-			}
-			study := Study{Stake: distribution(b, stakes...), Corrupt: thirty, Seed: 1}
-			for b.Loop() {
-				_, err := study.Rate(b.Context(), overlay.DefaultParams(n), Constants{})
-				require.NoError(b, err)
-			}
-		})
 	}
 }

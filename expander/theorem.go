@@ -17,7 +17,7 @@ type Constants struct {
 	LinkDelay     int     // δ_sync: slots for two neighbours to synchronize; 1
 	LinkInitDelay int     // δ_init: slots for a new link to start; 1
 	Slots         float64 // L: the length of a run; 10⁹
-	Error         float64 // ε: the accepted chance that some graph of the run is bad; 10⁻⁹
+	Epsilon       float64 // ε: the accepted chance that some graph of the run is bad; 10⁻⁹
 }
 
 // Bounds are the figures of Theorem 3.5. They hold only if Broken is empty.
@@ -49,14 +49,14 @@ type Bounds struct {
 // Theorem returns what Theorem 3.5 promises for an overlay, if the given share of
 // the stake is corrupt.
 func Theorem(d *stake.Distribution, params overlay.Params, corrupt stake.Share, c Constants) (Bounds, error) {
-	if err := params.Check(); err != nil {
-		return Bounds{}, fmt.Errorf("%w: %w", ErrInvalid, err)
+	if _, err := newSampler(d, params); err != nil {
+		return Bounds{}, err
 	}
 	n, minStake := float64(d.Len()), params.MinStake.Float64()
 	num, den := params.MinStake.Ratio()
 	b := Bounds{
 		Alpha: 1 - corrupt.Float64(), Beta: cmp.Or(c.Beta, 0.01), CMin: n * float64(num) / float64(den), CMax: cmp.Or(c.CMax, 10),
-		Epsilon: cmp.Or(c.Error, 1e-9), Broken: []string{},
+		Epsilon: cmp.Or(c.Epsilon, 1e-9), Broken: []string{},
 	}
 	slots := cmp.Or(c.Slots, 1e9)
 	switch {

@@ -46,7 +46,7 @@ type tunedSetting struct {
 	MinStakeExact stake.Share `json:"min_stake_exact"`
 	Refresh       int64       `json:"refresh"`
 	Diameter      int         `json:"diameter"`
-	expander.Rating
+	tunereport.Rating
 }
 
 func newTuneCommand() *cobra.Command {
@@ -166,7 +166,7 @@ func (f *tuneFlags) run(cmd *cobra.Command) error {
 // rate rates the given setting, or with no --degree the one that a search finds.
 func (f *tuneFlags) rate(cmd *cobra.Command, params overlay.Params) (r tunereport.Report, err error) {
 	if !cmd.Flags().Changed("degree") {
-		goal := expander.Goal{MaxEclipsed: f.maxEclipsed, KeepMinStake: cmd.Flags().Changed("min-stake")}
+		goal := expander.Goal{MaxEclipsed: f.maxEclipsed, KeepMinStake: cmd.Flags().Changed("min-stake"), AllowNoAttacker: true}
 		if params, err = f.study.Search(cmd.Context(), params, goal); err != nil {
 			return r, err
 		}
@@ -176,7 +176,7 @@ func (f *tuneFlags) rate(cmd *cobra.Command, params overlay.Params) (r tunerepor
 		names = append(names, filepath.Base(path))
 	}
 	r = tunereport.Report{Source: cmp.Or(strings.Join(names, ", "), "generated"), Study: f.study, Params: params, MaxEclipsed: f.maxEclipsed}
-	r.Rating, err = f.study.Rate(cmd.Context(), params, f.constants)
+	r.Rating, err = tunereport.Rate(cmd.Context(), f.study, params, f.constants)
 	return r, err
 }
 

@@ -32,7 +32,7 @@ func page(t *testing.T, source string, holders []stake.Holder) []byte {
 		Source: source, Params: overlay.DefaultParams(d.Len()), MaxEclipsed: stake.Fraction(1, 100),
 		Study: expander.Study{Stake: d, Corrupt: stake.Fraction(3, 10), Trials: 2},
 	}
-	r.Rating, err = r.Study.Rate(t.Context(), r.Params, expander.Constants{})
+	r.Rating, err = Rate(t.Context(), r.Study, r.Params, expander.Constants{})
 	require.NoError(t, err)
 	var html bytes.Buffer
 	require.NoError(t, r.WriteHTML(t.Context(), &html))

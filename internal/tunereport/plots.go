@@ -50,7 +50,7 @@ func (r Report) eclipseChart(ctx context.Context, c chart, xs []float64, rated f
 			study, params := r.Study, r.Params
 			vary(x, &study, &params)
 			var err error
-			if outcome, err = study.Try(ctx, params); errors.Is(err, expander.ErrInvalid) {
+			if outcome, err = study.Rate(ctx, params); errors.Is(err, expander.ErrInvalid) {
 				continue
 			} else if err != nil {
 				return c, err

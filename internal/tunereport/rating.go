@@ -1,4 +1,4 @@
-package expander
+package tunereport
 
 import (
 	"cmp"
@@ -6,18 +6,19 @@ import (
 	"math"
 	"sync"
 
+	"github.com/stakemesh/stakemesh/expander"
 	"github.com/stakemesh/stakemesh/overlay"
 	"github.com/stakemesh/stakemesh/stake"
 )
 
-// Rating is all that is known about one setting.
+// Rating is all that is known about one setting. Its JSON keys are those of the
+// tune command.
 type Rating struct {
-	Outcome
-	Theorem Bounds `json:"theorem"`
+	expander.Outcome
+	Theorem expander.Bounds `json:"theorem"`
 
-	// Graph is the first trial's graph. Whole measures it as drawn, and Honest
-	// without the parties that the best attack on it corrupts.
-	Graph  *Graph   `json:"-"`
+	// Whole measures the first trial's graph as drawn, and Honest without the
+	// parties that the best attack on it corrupts.
 	Whole  Measures `json:"whole"`
 	Honest Measures `json:"honest"`
 	// Backbone is that of the honest graph, for the theorem's γ. It is nil if
@@ -37,13 +38,13 @@ type Rating struct {
 // Measures describes distances in one graph.
 type Measures struct {
 	Components int `json:"components"`
-	// Diameter and DiameterAtMost are the bounds of [Graph.Diameter].
-	Diameter       int  `json:"diameter"`
-	DiameterAtMost int  `json:"diameter_at_most"`
-	Hops           Hops `json:"hops"`
+	// Diameter and DiameterAtMost are the bounds of [expander.Graph.Diameter].
+	Diameter       int           `json:"diameter"`
+	DiameterAtMost int           `json:"diameter_at_most"`
+	Hops           expander.Hops `json:"hops"`
 }
 
-// Backbone sums up [Graph.Backbone].
+// Backbone sums up [expander.Graph.Backbone].
 type Backbone struct {
 	Stake            float64 `json:"stake"`
 	ExpansionAtLeast float64 `json:"expansion_at_least"`
@@ -61,7 +62,7 @@ type PartyLoad struct {
 // UniformPicking is the outcome with [overlay.Params.UniformSmall] switched on,
 // and what that puts at risk.
 type UniformPicking struct {
-	Outcome
+	expander.Outcome
 	// SmallParties counts the parties below α_min, and SmallStake is their share.
 	SmallParties int     `json:"small_parties"`
 	SmallStake   float64 `json:"small_stake"`
@@ -71,38 +72,61 @@ type UniformPicking struct {
 }
 
 // Rate measures and attacks the overlay with the given parameters.
-func (s Study) Rate(ctx context.Context, params overlay.Params, constants Constants) (Rating, error) {
-	t, err := s.try(ctx, params, math.Inf(1))
-	if err != nil {
+func Rate(ctx context.Context, study expander.Study, params overlay.Params, constants expander.Constants) (r Rating, err error) {
+	if r.Theorem, err = expander.Theorem(study.Stake, params, study.Corrupt, constants); err != nil {
 		return Rating{}, err
 	}
-	r := Rating{Outcome: t.Outcome, Graph: t.graph}
-	if r.Theorem, err = Theorem(s.Stake, params, s.Corrupt, constants); err != nil {
+	if r.Outcome, err = study.Rate(ctx, params); err != nil {
 		return Rating{}, err
 	}
 
-	honest := t.graph.Without(t.corrupt)
+	honest := r.Graph.Without(r.Attack)
 	var measuring sync.WaitGroup
-	measuring.Go(func() { r.Whole = t.graph.measure() })
-	measuring.Go(func() { r.Honest = honest.measure() })
+	measuring.Go(func() { r.Whole = measure(r.Graph) })
+	measuring.Go(func() { r.Honest = measure(honest) })
 	measuring.Go(func() {
 		if parties, e := honest.Backbone(r.Theorem.Gamma); len(parties) > 1 {
 			r.Backbone = &Backbone{honest.Share(parties), e.AtLeast, e.AtMost}
 		}
 	})
-	uniform := params
-	uniform.UniformSmall = true
-	r.Uniform.Outcome, err = s.Try(ctx, uniform)
+	r.Uniform, err = pickUniformly(ctx, study, params)
 	if measuring.Wait(); err != nil || ctx.Err() != nil {
 		return Rating{}, cmp.Or(ctx.Err(), err)
 	}
+	return r, r.countRelays(study.Stake, params)
+}
 
-	relays := Relays(s.Stake, params)
+func measure(g *expander.Graph) Measures {
+	m := Measures{Components: len(g.Components()), Hops: g.Hops()}
+	m.Diameter, m.DiameterAtMost = g.Diameter()
+	return m
+}
+
+func pickUniformly(ctx context.Context, study expander.Study, params overlay.Params) (u UniformPicking, err error) {
+	params.UniformSmall = true
+	if u.Outcome, err = study.Rate(ctx, params); err != nil {
+		return u, err
+	}
 	var small []int
-	for rank, p := range s.Stake.LargestFirst() {
-		share := s.Stake.Share(p)
+	for p := range study.Stake.Len() {
+		if study.Stake.Share(p).Less(params.MinStake) {
+			small = append(small, p)
+		}
+	}
+	u.SmallParties, u.SmallStake = len(small), u.Graph.Share(small)
+	perPick := math.Pow(0.5, 1/float64(params.Degree))
+	u.DustIdentities = int(math.Ceil(float64(study.Stake.Len()) * perPick / (1 - perPick)))
+	return u, nil
+}
+
+func (r *Rating) countRelays(d *stake.Distribution, params overlay.Params) error {
+	relays, err := expander.Relays(d, params)
+	if err != nil {
+		return err
+	}
+	for rank, p := range d.LargestFirst() {
 		if rank < 10 {
-			r.Largest = append(r.Largest, PartyLoad{s.Stake.Holder(p).ID, share.Float64(), t.graph.Degree(p), relays[p]})
+			r.Largest = append(r.Largest, PartyLoad{d.Holder(p).ID, d.Share(p).Float64(), r.Graph.Degree(p), relays[p]})
 		}
 		if relays[p] > 1 {
 			r.SeveralRelays++
@@ -110,18 +134,6 @@ func (s Study) Rate(ctx context.Context, params overlay.Params, constants Consta
 		if relays[p] > stake.MaxRelays {
 			r.TooManyRelays++
 		}
-		if share.Less(params.MinStake) {
-			small = append(small, p)
-		}
 	}
-	perPick := math.Pow(0.5, 1/float64(params.Degree))
-	r.Uniform.SmallParties, r.Uniform.SmallStake = len(small), t.graph.Share(small)
-	r.Uniform.DustIdentities = int(math.Ceil(float64(s.Stake.Len()) * perPick / (1 - perPick)))
-	return r, nil
-}
-
-func (g *Graph) measure() Measures {
-	m := Measures{Components: len(g.components(nil)), Hops: g.Hops()}
-	m.Diameter, m.DiameterAtMost = g.Diameter()
-	return m
+	return nil
 }

@@ -1,6 +1,6 @@
-// Package tunereport puts the rating of an overlay into words: as sections that
-// the command prints, and as one HTML page with plots. It stands apart from
-// package expander so that the library's users do not compile the plotting code.
+// Package tunereport gathers all that package expander can say about a setting,
+// and puts it into words: as sections that the tune command prints, and as one
+// HTML page with plots.
 package tunereport
 
 import (
@@ -20,7 +20,7 @@ type Report struct {
 	Study       expander.Study
 	Params      overlay.Params
 	MaxEclipsed stake.Share
-	Rating      expander.Rating
+	Rating      Rating
 }
 
 // Section is a table with a heading, and sentences below it.
@@ -81,7 +81,7 @@ func (r Report) measured() Section {
 	return s
 }
 
-func distances(m expander.Measures) string {
+func distances(m Measures) string {
 	text := strconv.Itoa(m.Diameter)
 	if m.DiameterAtMost > m.Diameter {
 		text += " to " + strconv.Itoa(m.DiameterAtMost)
