@@ -47,12 +47,12 @@ func join(pages []*page, top int, n notes) (*Result, error) {
 			holders, counts = append(holders, stake.Holder{ID: stake.PartyID(id)}), append(counts, count)
 		}
 	}
+	n.count(zero, "rows with zero stake, left out")
 	if len(holders) == 0 {
-		return nil, refuse(ErrFormat, "no party holds stake (rows with zero stake: %d)", zero)
+		return nil, refuse(ErrFormat, "%s", strings.Join(append([]string{"no party holds stake"}, n...), "; "))
 	}
 	r := &Result{StakeField: pages[0].stakeField, IDField: pages[0].idField}
 
-	n.count(zero, "rows with zero stake, left out")
 	n.count(repeated, fmt.Sprintf("rows summed into an earlier row with the same id (%s)", quote(r.IDField)))
 	n.count(caseTwins(position), "ids that differ from another only in letter case, kept apart")
 	if unnamed := nameTheRest(holders, position); len(position) > 0 {

@@ -8,6 +8,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/tidwall/gjson"
 )
@@ -72,7 +73,9 @@ func readJSON(text string, opts Options) ([]*page, error) {
 func syntaxError(text string, offset int, err error) error {
 	var syntax *json.SyntaxError
 	if !errors.Is(err, io.ErrUnexpectedEOF) && errors.As(json.Unmarshal([]byte(text[offset:]), new(json.RawMessage)), &syntax) {
-		return refuse(ErrFormat, "line %d: is not valid JSON: %v", lineAt(text, offset+max(int(syntax.Offset)-1, 0)), syntax)
+		before := text[:offset+max(int(syntax.Offset)-1, 0)]
+		column := 1 + utf8.RuneCountInString(before[strings.LastIndexByte(before, '\n')+1:]) // a reply is often one line
+		return refuse(ErrFormat, "line %d, column %d: is not valid JSON: %v", lineAt(text, len(before)), column, syntax)
 	}
 	return refuse(ErrFormat, "line %d: the JSON ends early: the file was cut short", lineAt(text, len(strings.TrimSpace(text))))
 }

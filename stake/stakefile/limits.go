@@ -1,9 +1,9 @@
 package stakefile
 
 const (
-	// MaxSize bounds the unpacked size of all sources together, in bytes. They
+	// maxSize bounds the unpacked size of all sources together, in bytes. They
 	// are held in memory, and a small gzip file can unpack to any size.
-	MaxSize = 256 << 20
+	maxSize = 256 << 20
 
 	// MaxParties bounds the rows of all sources together. It is far above the
 	// largest validator set, and keeps a reading within about a gigabyte.

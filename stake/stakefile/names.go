@@ -1,6 +1,7 @@
 package stakefile
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -26,8 +27,18 @@ var (
 		address addr account votepubkey voteaccountpubkey pubkey pubkeyvalue publickey validatorpubkey owner operator
 		baker miner holder staker stakeholder stakepool name poolname validatorname moniker ticker`)
 
+	// sharedNames name columns whose text many parties share. Taken for ids, they
+	// would sum those parties into one.
+	sharedNames = strings.Fields(`status state country city region continent location cloud provider hosting datacenter asn
+		client version type role tier category network chain denom unit currency active jailed delinquent`)
+	// noID is what exports write for a party that has no name.
+	noID = strings.Fields("- – — n/a N/A #N/A")
+
 	totalLabels = strings.Fields("total totals sum grandtotal subtotal totalstake gesamt summe gesamtsumme totale totaal somme suma итого 合計 合计")
 )
+
+// date matches the start of a date such as 2024-01-31 or 31.01.24.
+var date = regexp.MustCompile(`^(\d{4}[-/]\d\d?[-/]\d|\d\d?[-/.]\d\d?[-/.](\d\d|\d{4})( |$))`)
 
 // squash drops case and punctuation: "Stake [Lovelace]" becomes "stakelovelace".
 func squash(name string) string {

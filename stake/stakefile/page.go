@@ -12,7 +12,6 @@ import (
 
 // page is the parties of one table, with what it says about further pages.
 type page struct {
-	source              string
 	stakeField, idField string
 	ids                 []string // empty where a row has none
 	amounts             []amount
@@ -59,7 +58,7 @@ func (t *table) page(opts Options) (*page, error) {
 			delinquent++
 		}
 		name := ""
-		if id != nil {
+		if id != nil && !slices.Contains(noID, id.cells[row]) {
 			name = norm.NFC.String(id.cells[row])
 		}
 		if len(name) > stake.MaxIDSize {

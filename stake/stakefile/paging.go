@@ -67,9 +67,6 @@ func readPaging(enclosing []gjson.Result, p *page) (found paging) {
 
 // checkPages refuses pages that do not make up one whole reply.
 func checkPages(pages []*page, n *notes) error {
-	if len(pages) == 0 {
-		return refuse(ErrFormat, "no file was given")
-	}
 	var all paging
 	listed := 0
 	seen := map[string]*page{}

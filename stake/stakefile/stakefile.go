@@ -14,6 +14,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/stakemesh/stakemesh/stake"
@@ -29,7 +30,8 @@ var (
 	ErrAmbiguous = errors.New("ambiguous stake file")
 	// ErrPartial reports pages of a reply that are missing or given twice.
 	ErrPartial = errors.New("incomplete stake file")
-	// ErrTooLarge reports a file beyond [MaxSize] or [MaxParties].
+	// ErrTooLarge reports a file beyond the limits: [MaxParties] rows, or 256 MiB
+	// unpacked for all sources together.
 	ErrTooLarge = errors.New("stake file too large")
 )
 
@@ -107,16 +109,19 @@ func Read(opts Options, sources ...Source) (*Result, error) {
 	if opts.Decimal != 0 && opts.Decimal != DecimalPoint && opts.Decimal != DecimalComma {
 		return nil, refuse(ErrFormat, "%q is not a decimal mark", rune(opts.Decimal))
 	}
+	if len(sources) == 0 {
+		return nil, refuse(ErrFormat, "no stake file was given")
+	}
 	var pages []*page
 	var names, remarks []string
-	room, rows := MaxSize, 0
+	room, rows := maxSize, 0
 	for _, s := range sources {
 		found, n, err := readSource(s.Reader, opts, &room)
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", s.Name, err)
 		}
 		for _, p := range found {
-			p.source, rows = s.Name, rows+len(p.amounts)
+			rows += len(p.amounts)
 			n = append(n, p.notes...)
 		}
 		if rows > MaxParties {
@@ -138,6 +143,9 @@ func Read(opts Options, sources ...Source) (*Result, error) {
 }
 
 func readSource(r io.Reader, opts Options, room *int) ([]*page, notes, error) {
+	if r == nil {
+		return nil, nil, refuse(ErrFormat, "has no reader")
+	}
 	var n notes
 	text, err := readText(r, room, &n)
 	if err != nil {
@@ -145,6 +153,10 @@ func readSource(r io.Reader, opts Options, room *int) ([]*page, notes, error) {
 	}
 	if looksLikeJSON(text) {
 		pages, err := readJSON(text, opts)
+		if errors.Is(err, ErrFormat) && slices.Contains(n, legacyNote) {
+			// In Shift JIS and Big5, half of a character may be a backslash.
+			err = fmt.Errorf("%w (the file is in a legacy code page: save it as UTF-8)", err)
+		}
 		return pages, n, err
 	}
 	p, err := readTable(text, opts)

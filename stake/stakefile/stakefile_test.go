@@ -139,3 +139,10 @@ func FuzzRead(f *testing.F) {
 		require.Equal(t, r, again)
 	})
 }
+
+func TestACallWithNothingToReadIsRefused(t *testing.T) {
+	_, err := Read(Options{})
+	require.EqualError(t, err, "no stake file was given")
+	_, err = Read(Options{}, Source{Name: "pools"})
+	require.EqualError(t, err, "pools: has no reader")
+}

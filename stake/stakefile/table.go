@@ -219,7 +219,8 @@ func (t *table) idColumn(stake *column) *column {
 	// Otherwise it is the text that tells most rows apart.
 	most := 0
 	for _, c := range t.where(func(c *column) bool {
-		return c != stake && !c.mostly(isNumber) && squash(c.name) != "status" && (!t.strict || c.name == "")
+		return c != stake && !c.mostly(isNumber) && !c.mostly(date.MatchString) &&
+			!slices.Contains(sharedNames, squash(c.name)) && (!t.strict || c.name == "")
 	}) {
 		distinct := map[string]bool{}
 		for _, cell := range c.cells[:min(len(c.cells), 50*sampleRows)] {

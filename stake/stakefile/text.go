@@ -6,6 +6,7 @@ import (
 	"compress/gzip"
 	"errors"
 	"io"
+	"regexp"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -45,15 +46,14 @@ func readText(r io.Reader, room *int, n *notes) (string, error) {
 	if enc != nil && len(raw)%unit != 0 {
 		return "", refuse(ErrFormat, "is UTF-%d, but ends within a character: it was cut short or appended to", 8*unit)
 	}
-	if enc == nil && !utf8.Valid(raw) {
-		enc = charmap.Windows1252
-		n.add("not UTF-8: read as Windows-1252, which may misspell names but changes no amount")
-	}
 	if enc != nil {
 		if raw, err = enc.NewDecoder().Bytes(raw); err != nil {
 			return "", refuse(ErrFormat, "cannot be decoded: %v", err)
 		}
+	} else if !utf8.Valid(raw) {
+		raw = decodeLegacy(raw, n)
 	}
+	raw = removeColours(raw, n)
 	// Byte-order marks also turn up where files were joined, and DOS tools end a file with Ctrl-Z.
 	text := strings.TrimRight(string(raw), "\x1a\x00")
 	for _, swap := range [][2]string{{"\ufeff", ""}, {"\r\n", "\n"}, {"\r", "\n"}} {
@@ -90,7 +90,7 @@ func unpack(r io.Reader, room int) ([]byte, error) {
 	case err != nil && packed:
 		return nil, refuse(ErrFormat, "is gzipped, but damaged or cut short: %v", err)
 	case len(raw) > room:
-		return nil, refuse(ErrTooLarge, "unpacks to more than %d MiB: keep only ids and stake", MaxSize>>20)
+		return nil, refuse(ErrTooLarge, "unpacks to more than %d MiB: keep only ids and stake", maxSize>>20)
 	}
 	return raw, err
 }
@@ -117,6 +117,59 @@ func wideEncoding(raw []byte) (encoding.Encoding, int) {
 		return utf16.UTF16(utf16.BigEndian, utf16.IgnoreBOM), 2
 	}
 	return nil, 1
+}
+
+// legacyNote is the note on a file that is in none of the Unicode encodings.
+const legacyNote = "not UTF-8: read as Windows-1252, which may misspell names but changes no amount"
+
+// decodeLegacy reads text that is not valid UTF-8 as Windows-1252. If most of it
+// is UTF-8 after all, only the stray bytes are read in that way.
+func decodeLegacy(raw []byte, n *notes) []byte {
+	var wide, stray int
+	for rest := raw; len(rest) > 0; {
+		r, size := utf8.DecodeRune(rest)
+		if size > 1 {
+			wide++
+		} else if r == utf8.RuneError {
+			stray++
+		}
+		rest = rest[size:]
+	}
+	mostlyUTF8 := wide >= stray
+	if mostlyUTF8 {
+		n.count(stray, "stray bytes that are not UTF-8, read as Windows-1252")
+	} else {
+		n.add(legacyNote)
+	}
+	text := make([]byte, 0, len(raw)+stray)
+	for len(raw) > 0 {
+		r, size := utf8.DecodeRune(raw)
+		if size == 1 || !mostlyUTF8 {
+			// Five bytes have no character there. Other code pages use them, and ids
+			// that differ in them must stay apart.
+			if r, size = charmap.Windows1252.DecodeByte(raw[0]), 1; r == utf8.RuneError {
+				r = rune(raw[0])
+			}
+		}
+		text, raw = utf8.AppendRune(text, r), raw[size:]
+	}
+	return text
+}
+
+var colourCode = regexp.MustCompile(`\x1b\[[0-9;]*m`)
+
+// removeColours undoes the colouring of output that was captured from a terminal.
+func removeColours(raw []byte, n *notes) []byte {
+	if bytes.IndexByte(raw, '\x1b') < 0 {
+		return raw
+	}
+	codes := 0
+	raw = colourCode.ReplaceAllFunc(raw, func([]byte) []byte {
+		codes++
+		return nil
+	})
+	n.count(codes, "terminal colour codes, removed")
+	return raw
 }
 
 // trim removes spaces of any kind, and the invisible marks that pasted text carries.
