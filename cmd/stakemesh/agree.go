@@ -138,12 +138,8 @@ func printAgreeReport(w io.Writer, r scenario.Report) error {
 	if r.MaxDissent > 0 {
 		rows = append(rows, []string{"most dissenters", strconv.Itoa(r.MaxDissent)})
 	}
-	if err := printTable(w, rows); err != nil {
-		return err
-	}
 	if r.Violations == 0 {
-		_, err := fmt.Fprintf(w, "\nValidity, agreement and termination held in %d of %[1]d runs.\n", r.Runs)
-		return err
+		return printResult(w, rows, fmt.Sprintf("Validity, agreement and termination held in %d of %[1]d runs.", r.Runs))
 	}
 	var broken []string
 	for _, property := range []agreelab.Property{agreelab.Validity, agreelab.Agreement, agreelab.Termination} {
@@ -151,7 +147,6 @@ func printAgreeReport(w io.Writer, r scenario.Report) error {
 			broken = append(broken, fmt.Sprintf("%s in %d", property, count))
 		}
 	}
-	_, err := fmt.Fprintf(w, "\nViolated in %d of %d runs: %s. Repeat the first with --seed %d --runs 1.\n",
-		r.Violations, r.Runs, strings.Join(broken, ", "), *r.ViolationSeed)
-	return err
+	return printResult(w, rows, fmt.Sprintf("Violated in %d of %d runs: %s. Repeat the first with --seed %d --runs 1.",
+		r.Violations, r.Runs, strings.Join(broken, ", "), *r.ViolationSeed))
 }

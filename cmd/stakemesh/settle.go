@@ -27,9 +27,9 @@ type settleResult struct {
 	Probability     float64        `json:"probability"`
 	ProbabilityEver float64        `json:"probability_ever"`
 	Depth           *int           `json:"depth"`
-	Slots           *int           `json:"slots"`
+	Slots           *float64       `json:"slots"`
 	DepthEver       *int           `json:"depth_ever,omitempty"`
-	SlotsEver       *int           `json:"slots_ever,omitempty"`
+	SlotsEver       *float64       `json:"slots_ever,omitempty"`
 	Extrapolated    bool           `json:"extrapolated"`
 	Delta           int            `json:"delta"`
 	Symbols         settlement.Law `json:"symbols"`
@@ -115,7 +115,7 @@ func (f *settleFlags) answer(cmd *cobra.Command, model settlement.Model) (settle
 	result := func(r settlement.Risk) settleResult {
 		return settleResult{
 			Settles: true, Probability: r.Probability, ProbabilityEver: r.Ever,
-			Depth: &r.Depth, Slots: new(int(math.Round(r.Slots))), Extrapolated: r.Extrapolated,
+			Depth: &r.Depth, Slots: new(math.Round(r.Slots)), Extrapolated: r.Extrapolated,
 		}
 	}
 	if cmd.Flags().Changed("depth") {
@@ -128,10 +128,13 @@ func (f *settleFlags) answer(cmd *cobra.Command, model settlement.Model) (settle
 	if err != nil {
 		return settleResult{}, fmt.Errorf("--risk: %w", err)
 	}
+	if goal == 0 || goal == 1 {
+		return settleResult{}, fmt.Errorf("--risk is %s: want a probability above 0 and below 1", f.risk)
+	}
 	once, forever, err := model.DepthFor(cmd.Context(), goal)
 	r, safe := result(once), result(forever)
 	r.DepthEver, r.SlotsEver, r.Extrapolated = safe.Depth, safe.Slots, safe.Extrapolated
-	r.Verdict = fmt.Sprintf("The risk falls to %g after %d blocks (about %d slots). To cover all later times too, wait for %d blocks (about %d slots).",
+	r.Verdict = fmt.Sprintf("The risk falls to %g after %d blocks (about %.0f slots). To cover all later times too, wait for %d blocks (about %.0f slots).",
 		goal, once.Depth, *r.Slots, forever.Depth, *safe.Slots)
 	return r, err
 }
@@ -145,18 +148,14 @@ func (r settleResult) print(w io.Writer, activeSlots stake.Share) error {
 	}
 	if r.Settles {
 		rows = append(rows,
-			[]string{"depth", fmt.Sprintf("%d blocks, about %d slots", *r.Depth, *r.Slots)},
+			[]string{"depth", fmt.Sprintf("%d blocks, about %.0f slots", *r.Depth, *r.Slots)},
 			[]string{"risk at that depth", fmt.Sprintf("%.4e", r.Probability)},
 			[]string{"risk then or later", fmt.Sprintf("%.4e", r.ProbabilityEver)})
 	}
 	if r.Extrapolated {
 		rows = append(rows, []string{"extrapolated", "this is deeper than can be computed exactly, and may be too hopeful"})
 	}
-	if err := printTable(w, rows); err != nil {
-		return err
-	}
-	_, err := fmt.Fprintf(w, "\n%s\n", strings.Replace(r.Verdict, ". To", ".\nTo", 1))
-	return err
+	return printResult(w, rows, strings.Replace(r.Verdict, ". To", ".\nTo", 1))
 }
 
 func (f *settleFlags) runString(cmd *cobra.Command) error {
@@ -178,15 +177,11 @@ func (f *settleFlags) runString(cmd *cobra.Command) error {
 		return printJSON(cmd, r)
 	}
 	rows := [][]string{{fmt.Sprintf("string at Δ = %d", f.delta), r.Serialized}, {"reach", strconv.Itoa(r.Reach)}, {"margin", strconv.Itoa(r.Margin)}}
-	if err := printTable(cmd.OutOrStdout(), rows); err != nil {
-		return err
-	}
 	verdict := "is not settled: the margin is not negative"
 	if r.Margin < 0 {
 		verdict = "is settled for now: all chains that a current party could hold agree on it"
 	}
-	_, err = fmt.Fprintf(cmd.OutOrStdout(), "\nSlot %d %s.\n", f.from, verdict)
-	return err
+	return printResult(cmd.OutOrStdout(), rows, fmt.Sprintf("Slot %d %s.", f.from, verdict))
 }
 
 // parseProbability reads what a share flag does, and smaller numbers too.

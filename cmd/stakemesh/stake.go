@@ -89,9 +89,5 @@ func (s stakeSummary) print(w io.Writer) error {
 	for _, p := range s.Largest {
 		rows, label = append(rows, []string{label, percent(p.Share), string(p.ID)}), ""
 	}
-	if err := printTable(w, rows); err != nil {
-		return err
-	}
-	_, err := fmt.Fprintf(w, "\nOver a third of the stake is held by %d of %d parties, and over half by %d.\n", s.HoldingThird, s.Parties, s.HoldingHalf)
-	return err
+	return printResult(w, rows, fmt.Sprintf("Over a third of the stake is held by %d of %d parties, and over half by %d.", s.HoldingThird, s.Parties, s.HoldingHalf))
 }

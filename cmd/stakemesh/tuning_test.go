@@ -122,6 +122,11 @@ func TestSettleWaitsLongerUnderEclipseAndSaysWhenNoDepthIsEnough(t *testing.T) {
 	require.Contains(t, stdout, "No depth is enough")
 }
 
+func TestSettleCountsMoreSlotsThanAnIntegerHolds(t *testing.T) {
+	stdout, _ := withInput(t, "", "settle --active-slots 1e-19", exitOK)
+	require.Regexp(t, `about \d{22} slots`, stdout)
+}
+
 func TestTuningCommandsNameWhatIsWrong(t *testing.T) {
 	for args, want := range map[string]string{
 		"stake -":                      `standard input: line 2: the amount "-1" is negative`,
@@ -138,6 +143,9 @@ func TestTuningCommandsNameWhatIsWrong(t *testing.T) {
 		"settle --string AXS":          "slot 2",
 		"settle --string AS --from 0":  "--from",
 		"settle --risk 2":              "--risk",
+		"settle --depth 3000000000":    "a depth of 3000000000",
+		"settle --risk 0":              "--risk",
+		"tune --min-stake 1/100000":    "too many to search",
 		"settle --delta 0":             "--delta",
 		"settle --active-slots 0":      "active slots",
 	} {

@@ -1,18 +1,15 @@
 package settlement
 
-import (
-	"errors"
-	"fmt"
-)
-
-// ErrAxiom reports a tree that is no fork of a string.
-var ErrAxiom = errors.New("not a fork")
+import "fmt"
 
 // Vertex names a block of a [Fork].
 type Vertex int
 
 // Root is the genesis block, in slot 0. Every fork has it.
 const Root Vertex = 0
+
+// noParent stands for a parent that is not in the fork.
+const noParent Vertex = -1
 
 // Fork is a tree of blocks, each labelled with its slot (Definition B.1). The
 // zero value holds the root alone.
@@ -33,9 +30,13 @@ func (f *Fork) at(v Vertex) block {
 }
 
 // Add puts a block of the given slot on top of parent, which must be [Root] or
-// the result of an earlier Add.
+// the result of an earlier Add. [Fork.Check] reports a block that is out of place.
 func (f *Fork) Add(parent Vertex, slot int) Vertex {
-	f.blocks = append(f.blocks, block{parent, slot, f.at(parent).depth + 1})
+	b := block{parent: noParent, slot: slot}
+	if parent >= Root && int(parent) <= len(f.blocks) {
+		b.parent, b.depth = parent, f.at(parent).depth+1
+	}
+	f.blocks = append(f.blocks, b)
 	return Vertex(len(f.blocks))
 }
 
@@ -48,6 +49,9 @@ func (f *Fork) Check(w String, delta int) error {
 	for _, b := range f.blocks {
 		if b.slot < 1 || b.slot > len(w) || w[b.slot-1] == Empty {
 			return fmt.Errorf("%w: slot %d has a block but no leader", ErrAxiom, b.slot)
+		}
+		if b.parent == noParent {
+			return fmt.Errorf("%w: a block of slot %d extends no block of the fork", ErrAxiom, b.slot)
 		}
 		if below := f.at(b.parent).slot; below >= b.slot {
 			return fmt.Errorf("%w: axiom (ii): a block of slot %d extends one of slot %d", ErrAxiom, b.slot, below)
@@ -73,8 +77,11 @@ func (f *Fork) Check(w String, delta int) error {
 }
 
 // Margin returns the reach ρ of f and its margin μ for slot from (ℓ), by the
-// definitions of section B.3. The fork must pass [Fork.Check].
-func (f *Fork) Margin(w String, delta, from int) (reach, margin int) {
+// definitions of section B.3. It fails as [Fork.Check] does.
+func (f *Fork) Margin(w String, delta, from int) (reach, margin int, err error) {
+	if err := f.Check(w, delta); err != nil {
+		return 0, 0, err
+	}
 	var known, longest int // the longest chain that current parties must know, and the longest of all
 	var early int          // the longest tine that ends before slot from
 
@@ -85,7 +92,7 @@ func (f *Fork) Margin(w String, delta, from int) (reach, margin int) {
 	for i, b := range f.blocks {
 		v := Vertex(i + 1)
 		longest = max(longest, b.depth)
-		if b.slot+max(delta, 1) <= len(w)+1 && w[b.slot-1].relayed() {
+		if max(delta, 1) <= len(w)+1-b.slot && w[b.slot-1].relayed() {
 			known = max(known, b.depth)
 		}
 		if b.slot < from {
@@ -102,5 +109,5 @@ func (f *Fork) Margin(w String, delta, from int) (reach, margin int) {
 		first, second = max(first, l), max(second, min(first, l))
 	}
 	// An early tine shares no such block even with itself.
-	return longest - known, max(early, second) - known
+	return longest - known, max(early, second) - known, nil
 }

@@ -1,20 +1,8 @@
 package settlement
 
 import (
-	"errors"
 	"fmt"
 	"math"
-)
-
-// Errors of a [Model].
-var (
-	// ErrInvalid reports a probability, delay, depth or risk out of range.
-	ErrInvalid = errors.New("invalid settlement question")
-	// ErrNeverSettles reports that no depth is enough.
-	ErrNeverSettles = errors.New("no depth is enough")
-	// ErrTooDeep reports a law so near the threshold that blocks do settle, but
-	// at a depth beyond what can be computed.
-	ErrTooDeep = errors.New("no practical depth is enough")
 )
 
 // Law gives the probability of each symbol in a slot. What is left to 1 is the

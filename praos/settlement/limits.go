@@ -11,6 +11,9 @@ const (
 	// millions of others.
 	maxReach = 20_000
 
+	// maxDepth is the greatest depth that can be asked for or extrapolated to.
+	maxDepth = 1<<31 - 1
+
 	// minRisk is the smallest risk that can be asked for. It leaves room in a
 	// float64 for the states that are far less likely than the answer.
 	minRisk = 1e-280

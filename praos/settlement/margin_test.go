@@ -87,7 +87,8 @@ func TestBestForkAttainsTheKnownMargin(t *testing.T) {
 		var f Fork
 		reach, margin := math.MinInt, math.MinInt
 		everyFork(w, &f, 1, func() {
-			r, m := f.Margin(w, 1, from)
+			r, m, err := f.Margin(w, 1, from)
+			require.NoError(t, err)
 			reach, margin = max(reach, r), max(margin, m)
 		})
 		require.Equal(t, row[2:], []string{strconv.Itoa(reach), strconv.Itoa(margin)}, row)
@@ -114,7 +115,8 @@ func TestForkUnderDelayIsAForkOfTheSerializedString(t *testing.T) {
 		serial := w.Serialize(delta)
 		require.NoError(t, f.Check(serial, 1), "seed %d", seed)
 		for from := 1; from <= len(w); from++ {
-			reach, margin := f.Margin(w, delta, from)
+			reach, margin, err := f.Margin(w, delta, from)
+			require.NoError(t, err)
 			mostReach, mostMargin := serial.Margin(from)
 			if reach > mostReach || margin > mostMargin {
 				t.Fatalf("seed %d: %v from %d has (%d, %d), above (%d, %d)", seed, w, from, reach, margin, mostReach, mostMargin)
@@ -135,6 +137,8 @@ func TestEachBrokenAxiomIsNamed(t *testing.T) {
 	}{
 		{"S.", "no leader", [][2]int{{0, 1}, {1, 2}}},
 		{"S", "no leader", [][2]int{{0, 1}, {1, 2}}},
+		{"AA", "no block of the fork", [][2]int{{0, 1}, {2, 2}}},
+		{"A", "no block of the fork", [][2]int{{-1, 1}}},
 		{"AA", "axiom (ii)", [][2]int{{0, 2}, {1, 1}}},
 		{"R", "axiom (iii)", [][2]int{{0, 1}, {0, 1}}},
 		{"C", "axiom (iii)", nil},
@@ -147,11 +151,19 @@ func TestEachBrokenAxiomIsNamed(t *testing.T) {
 		err := f.Check(parse(t, c.w), 1)
 		require.ErrorIs(t, err, ErrAxiom)
 		require.ErrorContains(t, err, c.want)
+		_, _, err = f.Margin(parse(t, c.w), 1, 1)
+		require.ErrorIs(t, err, ErrAxiom)
 	}
 }
 
 func TestUnknownSymbolIsRefusedWithItsSlot(t *testing.T) {
 	_, err := Parse("A⊥H")
-	require.ErrorIs(t, err, ErrSymbol)
+	require.ErrorIs(t, err, ErrInvalid)
 	require.ErrorContains(t, err, "slot 3")
+}
+
+func TestAByteThatIsNoSymbolCountsAgainstTheHonest(t *testing.T) {
+	reach, margin := String{Synchronized, 0, 'x'}.Margin(1)
+	wantReach, wantMargin := parse(t, "SAA").Margin(1)
+	require.Equal(t, []int{wantReach, wantMargin}, []int{reach, margin})
 }

@@ -81,7 +81,8 @@ func TestForksOfPraosUnderEclipseObeyTheAxiomsAndTheRecurrence(t *testing.T) {
 				if w[from-1] == settlement.Empty {
 					continue
 				}
-				reach, margin := fork.Margin(w[:slot], runDelta, from)
+				reach, margin, err := fork.Margin(w[:slot], runDelta, from)
+				require.NoError(t, err)
 				mostReach, mostMargin := serial.Margin(from)
 				if reach > mostReach || margin > mostMargin {
 					t.Fatalf("seed %d, slots %d to %d: (%d, %d) is above (%d, %d)", seed, from, slot, reach, margin, mostReach, mostMargin)

@@ -25,10 +25,11 @@ type Risk struct {
 }
 
 // RiskAt returns the risk at a depth, by dynamic programming. The attacker
-// starts with the head start that it has at a random point of a long run.
+// starts with the head start that it has at a random point of a long run. It fails
+// with [ErrNeverSettles] if the risk does not fall with the depth.
 func (m Model) RiskAt(ctx context.Context, depth int) (Risk, error) {
-	if depth < 0 {
-		return Risk{}, fmt.Errorf("%w: a depth of %d", ErrInvalid, depth)
+	if depth < 0 || depth > maxDepth {
+		return Risk{}, fmt.Errorf("%w: a depth of %d; it must be from 0 to %d", ErrInvalid, depth, maxDepth)
 	}
 	// What may be dropped depends on the answer: start coarse, and refine until
 	// the dropped states cannot change the first five digits.
@@ -45,7 +46,8 @@ func (m Model) RiskAt(ctx context.Context, depth int) (Risk, error) {
 }
 
 // DepthFor returns the least depth at which Probability is at most risk, and
-// the least at which Ever is. It fails with [ErrNeverSettles] if there is none.
+// the least at which Ever is. It fails with [ErrNeverSettles] if there is none,
+// and with [ErrTooDeep] if it cannot be computed.
 func (m Model) DepthFor(ctx context.Context, risk float64) (once, forever Risk, err error) {
 	if !(risk >= minRisk && risk < 1) {
 		return Risk{}, Risk{}, fmt.Errorf("%w: a risk of %v; it must be at least %v and below 1", ErrInvalid, risk, minRisk)
@@ -109,7 +111,7 @@ func (c *curve) beyond(enough func(Risk) bool, ratio float64, extrapolated bool)
 		}
 		return r
 	}
-	low, high := c.last.Depth, math.MaxInt32
+	low, high := c.last.Depth, maxDepth
 	if extrapolated && c.last.Ever > 0.5 || !enough(at(high)) {
 		return Risk{}, fmt.Errorf("%w: the computation ends after %d blocks, with the risk at %.2g", ErrTooDeep, c.last.Depth, c.last.Ever)
 	}

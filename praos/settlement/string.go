@@ -1,7 +1,6 @@
 package settlement
 
 import (
-	"errors"
 	"fmt"
 	"strings"
 	"unicode"
@@ -46,10 +45,8 @@ func (s Symbol) serialized(quietBefore, quietAfter bool) Symbol {
 	return Honest(s.current() && quietBefore, s.relayed() && quietAfter)
 }
 
-// ErrSymbol reports a character that is no symbol.
-var ErrSymbol = errors.New("not a symbol")
-
 // String is a characteristic string. Slots count from 1, so slot i is w[i-1].
+// A byte that is none of the five symbols counts as [Adversarial].
 type String []Symbol
 
 // Parse reads a string such as "AS.CR", in either letter case. An empty slot
@@ -63,7 +60,7 @@ func Parse(text string) (String, error) {
 		case strings.ContainsRune("ASCR", upper):
 			w = append(w, Symbol(upper))
 		default:
-			return nil, fmt.Errorf("slot %d: %q is %w: use A, S, C, R, or . for an empty slot", len(w)+1, r, ErrSymbol)
+			return nil, fmt.Errorf("%w: slot %d has %q: use A, S, C, R, or . for an empty slot", ErrInvalid, len(w)+1, r)
 		}
 	}
 	return w, nil
@@ -106,9 +103,7 @@ func (w String) Margin(from int) (reach, margin int) {
 	silent := true // no relayed symbol so far
 	for i, s := range w {
 		switch {
-		case s == Adversarial:
-			reach++
-			margin++
+		case s == Empty:
 		case s == Current:
 			reach++
 			if margin >= 0 {
@@ -120,7 +115,12 @@ func (w String) Margin(from int) (reach, margin int) {
 			}
 			reach = max(reach-1, 0)
 			silent = false
-		case s == Relayed && margin < 0:
+		case s == Relayed:
+			if margin < 0 {
+				margin++
+			}
+		default:
+			reach++
 			margin++
 		}
 		if i+1 < from {
