@@ -40,10 +40,13 @@ type Config struct {
 	// without stake, or with a stale index, stays in touch.
 	Follow int
 	// MaxFollowers and MaxFollowersPerHost bound the links given to nodes that
-	// show no ticket. Zero means the default, and a negative number none at all.
+	// show no ticket. Zero means the default, at present 64 and 8, and a negative
+	// number none at all.
 	MaxFollowers        int
 	MaxFollowersPerHost int
-	// TicketDeadline and BanTime replace their defaults if they are positive.
+	// TicketDeadline is how long a connection may stay without a link, and BanTime
+	// how long a banned peer is refused. Unless positive they are the defaults, at
+	// present 10 seconds and 10 minutes.
 	TicketDeadline time.Duration
 	BanTime        time.Duration
 
@@ -55,13 +58,18 @@ type Config struct {
 
 // complete checks the configuration, and returns it with its defaults filled in.
 func (c Config) complete() (Config, error) {
-	if c.Clock == nil || c.Net == nil || c.Verifier == nil || c.Rand == nil {
+	switch {
+	case c.Clock == nil || c.Net == nil || c.Verifier == nil || c.Rand == nil:
 		return c, errors.New("the overlay needs a Clock, a Net, a Verifier and a Rand")
+	case slices.Contains(c.Keys, nil):
+		return c, errors.New("one of the ticket keys is nil")
+	case slices.Contains(c.Protocols, nil):
+		return c, errors.New("one of the protocols is nil")
 	}
 	c.Keys, c.Protocols, c.Private = slices.Clone(c.Keys), slices.Clone(c.Protocols), slices.Clone(c.Private)
-	c.MaxFollowers = cmp.Or(c.MaxFollowers, DefaultMaxFollowers)
-	c.MaxFollowersPerHost = cmp.Or(c.MaxFollowersPerHost, DefaultMaxFollowersPerHost)
-	c.TicketDeadline = cmp.Or(max(c.TicketDeadline, 0), DefaultTicketDeadline)
-	c.BanTime = cmp.Or(max(c.BanTime, 0), DefaultBanTime)
+	c.MaxFollowers = cmp.Or(c.MaxFollowers, defaultMaxFollowers)
+	c.MaxFollowersPerHost = cmp.Or(c.MaxFollowersPerHost, defaultMaxFollowersPerHost)
+	c.TicketDeadline = cmp.Or(max(c.TicketDeadline, 0), defaultTicketDeadline)
+	c.BanTime = cmp.Or(max(c.BanTime, 0), defaultBanTime)
 	return c, c.Params.Check()
 }

@@ -149,7 +149,7 @@ func (l *link) release() {
 	l.dropFollower()
 }
 
-func (l *link) Self() stake.RelayKey { return l.overlay.checker.Self }
+func (l *link) Self() stake.RelayKey { return l.overlay.self }
 func (l *link) Peer() stake.RelayKey { return l.peer }
 
 func (l *link) Kind() LinkKind {
@@ -180,7 +180,7 @@ func (l *link) Close(reason error) {
 func (l *link) Ban(reason error) {
 	o, key := l.overlay, l.peer
 	o.bans++
-	if _, listed := o.epochs.owner(key); listed && !l.private && !o.banned[key] {
+	if _, listed := o.listedAs(key); listed && !l.private && !o.banned[key] {
 		o.banned[key] = true
 		o.cfg.Clock.After(o.cfg.BanTime, func() { delete(o.banned, key) })
 		if later := o.links[key]; later != nil && later != l {

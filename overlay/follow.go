@@ -40,7 +40,7 @@ func (o *Overlay) reviewFollowing() {
 	f.review = o.cfg.Clock.After(o.window, o.reviewFollowing)
 
 	want := o.shortfall()
-	index := o.epochs.at(clock.Current(o.cfg.Clock))
+	index := o.epochs.At(clock.Current(o.cfg.Clock))
 	if f.short++; want <= 0 {
 		f.short = 0
 	}
@@ -65,7 +65,7 @@ func (o *Overlay) reviewFollowing() {
 		}
 	}
 	f.followed = kept
-	for tries := followTries * want; tries > 0 && len(f.followed) < want; tries-- {
+	for tries := followTries * min(want, index.Len()); tries > 0 && len(f.followed) < want; tries-- {
 		o.followAnother(index)
 	}
 }
@@ -95,7 +95,7 @@ func (o *Overlay) followAnother(index *stake.Index) {
 	relays := index.Party(index.Distribution().Pick(coins)).Relays
 	relay := relays[o.cfg.Rand.IntN(len(relays))]
 	l := o.links[relay.Key]
-	if relay.Key == o.checker.Self || o.banned[relay.Key] || o.isPrivate(relay.Key) || l != nil && l.open ||
+	if relay.Key == o.self || o.banned[relay.Key] || o.isPrivate(relay.Key) || l != nil && l.open ||
 		slices.ContainsFunc(o.follow.followed, func(x followed) bool { return x.wish.relay.Key == relay.Key }) {
 		return
 	}

@@ -18,7 +18,8 @@ type ticketID struct {
 // for each time stamp.
 type heldTicket struct {
 	ticketID
-	rank rank
+	index *stake.Index // under which it was admitted
+	rank  rank
 }
 
 // A claim is a ticket that has passed every check but that of its proof.
@@ -37,7 +38,7 @@ func (l *link) onTicket(payload []byte) {
 		l.Close(ErrMalformed)
 		return
 	}
-	index := o.epochs.at(ticket.Stamp)
+	index := o.epochs.At(ticket.Stamp)
 	owner, refusal := o.checker.checkClaims(ticket, index, l.peer)
 	switch {
 	case refusal != accepted:
@@ -85,19 +86,20 @@ func (l *link) checkNextProof() {
 func (l *link) hold(c claim) Refusal {
 	o := l.overlay
 	sampler := Sampler{o.cfg.Params, c.index.Distribution()}
-	held := heldTicket{ticketID{c.index.Party(c.owner).ID, c.ticket.Stamp, c.ticket.Number}, sampler.rank(c.owner)}
+	held := heldTicket{ticketID{c.index.Party(c.owner).ID, c.ticket.Stamp, c.ticket.Number}, c.index, sampler.rank(c.owner)}
 	if refusal := o.checker.checkStamp(held.stamp); refusal != accepted { // the check took time
 		return refusal
 	}
 	if user := o.inUse[held.ticketID]; user != nil && user != l {
 		return ErrInUse
 	}
-	if slices.ContainsFunc(l.inbound, func(t heldTicket) bool { return t.stamp == held.stamp }) {
+	if i := slices.IndexFunc(l.inbound, func(t heldTicket) bool { return t.stamp == held.stamp }); i >= 0 {
+		l.inbound[i].index, l.inbound[i].rank = held.index, held.rank // the index may have changed
 		return accepted
 	}
 	if len(l.inbound) == 0 {
-		self, _ := c.index.FindRelay(o.checker.Self) // the ticket picked it
-		if o.inbound >= sampler.InboundLimit(self, len(c.index.Party(self).Relays)) && !o.evictBelow(held.rank) {
+		self, _ := c.index.FindRelay(o.self) // the ticket picked it
+		if o.inbound >= sampler.InboundLimit(self, len(c.index.Party(self).Relays)) && !o.evictBelow(o.rank(held)) {
 			return ErrFull
 		}
 		o.inbound++
@@ -111,9 +113,9 @@ func (l *link) hold(c claim) Refusal {
 // below the given rank.
 func (o *Overlay) evictBelow(lowest rank) bool {
 	var victim *link
-	for _, l := range o.links.all() {
-		if len(l.inbound) > 0 && lowest.above(l.rank()) {
-			victim, lowest = l, l.rank()
+	for _, l := range o.links.where(func(l *link) bool { return len(l.inbound) > 0 && lowest.above(l.rank()) }) {
+		if r := l.rank(); lowest.above(r) {
+			victim, lowest = l, r
 		}
 	}
 	if victim == nil {
@@ -129,13 +131,22 @@ func (o *Overlay) evictBelow(lowest rank) bool {
 
 // rank returns the best rank among the link's inbound tickets.
 func (l *link) rank() rank {
-	best := l.inbound[0].rank
+	best := l.overlay.rank(l.inbound[0])
 	for _, t := range l.inbound[1:] {
-		if t.rank.above(best) {
-			best = t.rank
+		if r := l.overlay.rank(t); r.above(best) {
+			best = r
 		}
 	}
 	return best
+}
+
+// rank gives no weight to a ticket whose index has been taken back: the stake that
+// stood behind it there may never have existed.
+func (o *Overlay) rank(t heldTicket) rank {
+	if o.epochs.At(t.stamp).Digest() != t.index.Digest() {
+		return rank{party: t.owner}
+	}
+	return t.rank
 }
 
 func (l *link) dropInbound(drop func(heldTicket) bool) {

@@ -2,29 +2,32 @@ package overlay
 
 import "time"
 
-// Limits that a configuration can change.
+// DefaultMaxInbound is how many inbound links a relay holds unless
+// [Params.MaxInbound] says otherwise. A party that expects more runs more relays.
+const DefaultMaxInbound = 512
+
+// Limits that a [Config] can change.
 const (
-	// DefaultMaxInbound is how many inbound links a relay holds. A party that
-	// expects more runs more relays.
-	DefaultMaxInbound = 512
-	// DefaultMaxFollowers is how many links a relay gives to nodes without a
+	// defaultMaxFollowers is how many links a relay gives to nodes without a
 	// ticket. The quota is apart from that of tickets.
-	DefaultMaxFollowers = 64
-	// DefaultMaxFollowersPerHost keeps one host from taking the whole quota.
-	DefaultMaxFollowersPerHost = 8
-	// DefaultTicketDeadline is how long a connection may stay without a link.
+	defaultMaxFollowers = 64
+	// defaultMaxFollowersPerHost keeps one host from taking the whole quota.
+	defaultMaxFollowersPerHost = 8
+	// defaultTicketDeadline is how long a connection may stay without a link.
 	// An honest peer needs one round trip.
-	DefaultTicketDeadline = 10 * time.Second
-	// DefaultBanTime is how long a peer that misbehaved is refused.
-	DefaultBanTime = 10 * time.Minute
+	defaultTicketDeadline = 10 * time.Second
+	// defaultBanTime is how long a peer that misbehaved is refused.
+	defaultBanTime = 10 * time.Minute
 )
 
-// Limits on [Params], which keep all sums of tickets and slots within 64 bits.
+// Limits on [Params], which keep all sums of tickets, slots and times within 64 bits.
 const (
-	// MaxDegree is the largest d. A party's links and work grow in step with it.
-	MaxDegree         = 1024
+	// maxDegree is the largest d. A party's links and work grow in step with it.
+	maxDegree         = 1024
 	maxRefresh        = 1 << 32
 	maxTicketsPerDraw = 1 << 24 // of all parties together: 1/α_min
+	// maxTolerance bounds the skew and the dial window.
+	maxTolerance = 24 * time.Hour
 )
 
 const (

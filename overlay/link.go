@@ -27,7 +27,8 @@ type Session interface {
 }
 
 // Link joins two neighbours. There is at most one for a pair of relays, however
-// many tickets they share. Values are comparable.
+// many tickets they share. Values are comparable. An overlay provides it, and a
+// [Protocol] calls it.
 type Link interface {
 	fnet.Sender
 	// Self returns the key of the relay at this end.
@@ -49,7 +50,7 @@ type LinkKind uint8
 
 // The kinds of link.
 const (
-	Private   LinkKind = iota + 1 // both ends list each other, as a producer and its relay do
+	Private   LinkKind = iota + 1 // we list the peer in [Config.Private]
 	Outbound                      // a ticket of ours picked the peer
 	Inbound                       // a ticket of the peer's picked us
 	Following                     // we follow the peer, without a ticket

@@ -15,7 +15,12 @@ const (
 	KindFollowAnswer fnet.Kind = 3 // one byte, 0 or a [Refusal]
 )
 
-const ticketAnswerSize = 1 + 8
+const (
+	// lastOwnKind ends the kinds that are kept for the overlay.
+	lastOwnKind fnet.Kind = 15
+
+	ticketAnswerSize = 1 + 8
+)
 
 // Specs declares the overlay's own messages, for code that speaks to one.
 func Specs() []fnet.Spec {

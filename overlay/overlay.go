@@ -3,15 +3,20 @@
 // by stake, the neighbour checks the pick, and the link lasts until the ticket
 // expires. The overlay knows nothing of chains: it runs any two-party [Protocol]
 // on its links.
+//
+// [New] runs one relay's overlay. [Ticket], [Sampler] and [Specs] are its rules and
+// its messages, for tools that study the graph and for other implementations.
 package overlay
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 
 	"github.com/stakemesh/stakemesh/clock"
 	"github.com/stakemesh/stakemesh/fnet"
+	"github.com/stakemesh/stakemesh/internal/schedule"
 	"github.com/stakemesh/stakemesh/stake"
 )
 
@@ -24,18 +29,22 @@ var (
 	ErrClosed   = errors.New("the overlay is closed")
 )
 
+var errNoIndex = errors.New("the overlay needs a master index")
+
 // Overlay keeps one relay's links. It is called from the events of its clock.
 type Overlay struct {
 	cfg      Config
-	checker  Checker
+	self     stake.RelayKey
+	checker  checker
 	window   time.Duration // see paceWindow
 	protocol map[fnet.Kind]int
-	epochs   epochs
+	epochs   schedule.Schedule
 	closed   bool
 
-	draws   map[clock.Slot]*stake.Index // the index under which each live stamp was drawn
-	refresh [2]clock.Timer
-	follow  following
+	draws    map[clock.Slot]*stake.Index // the index under which each live stamp was drawn
+	refresh  clock.Timer
+	watchdog clock.Timer // refreshes, should the time of day step back
+	follow   following
 
 	wishes  roster[*wish] // the relays that we dial
 	links   roster[*link] // one for each connection
@@ -55,13 +64,14 @@ func New(cfg Config, index *stake.Index) (*Overlay, error) {
 		return nil, err
 	}
 	if index == nil {
-		return nil, errors.New("the overlay needs a master index")
+		return nil, errNoIndex
 	}
 	o := &Overlay{
 		cfg:            cfg,
-		checker:        Checker{Params: cfg.Params, Clock: cfg.Clock, Verifier: cfg.Verifier, Self: cfg.Net.Self(), Start: cfg.Start},
+		self:           cfg.Net.Self(),
+		checker:        checker{params: cfg.Params, clock: cfg.Clock, verifier: cfg.Verifier, self: cfg.Net.Self(), start: cfg.Start},
 		protocol:       map[fnet.Kind]int{},
-		epochs:         newEpochs(index),
+		epochs:         schedule.New(index),
 		draws:          map[clock.Slot]*stake.Index{},
 		follow:         following{byOrigin: map[string]int{}},
 		wishes:         roster[*wish]{},
@@ -75,6 +85,9 @@ func New(cfg Config, index *stake.Index) (*Overlay, error) {
 	specs := Specs()
 	for i, p := range cfg.Protocols {
 		for _, spec := range p.Specs() {
+			if spec.Kind <= lastOwnKind {
+				return nil, fmt.Errorf("a protocol declares message kind %d, and those up to %d are the overlay's", spec.Kind, lastOwnKind)
+			}
 			specs = append(specs, spec)
 			o.protocol[spec.Kind] = i
 		}
@@ -97,15 +110,17 @@ func New(cfg Config, index *stake.Index) (*Overlay, error) {
 // SetIndex gives the master index for the time stamps from a slot on, in place
 // of any given for that slot or a later one. A ticket is always judged by the
 // index of its own time stamp, so links carry over from one epoch to the next.
-// Tickets already drawn under another index are drawn again.
+//
+// Tickets already drawn under another index are drawn again. Links that were opened
+// under it stay until they expire, but are the first to go when the relay is full.
 func (o *Overlay) SetIndex(from clock.Slot, index *stake.Index) error {
 	switch {
 	case o.closed:
 		return ErrClosed
 	case index == nil:
-		return errors.New("the overlay needs a master index")
+		return errNoIndex
 	}
-	o.epochs.set(from, index)
+	o.epochs.Set(from, index)
 	o.refreshSoon()
 	return nil
 }
@@ -116,7 +131,7 @@ func (o *Overlay) Close() {
 		return
 	}
 	o.closed = true
-	stop(o.refresh[0], o.refresh[1], o.follow.review)
+	stop(o.refresh, o.watchdog, o.follow.review)
 	for _, w := range o.wishes.all() {
 		o.forget(w)
 	}
@@ -128,6 +143,16 @@ func (o *Overlay) Close() {
 // period returns the time between two draws.
 func (o *Overlay) period() time.Duration {
 	return time.Duration(clock.Start(o.cfg.Clock, o.cfg.Params.Refresh))
+}
+
+// listedAs returns the party that lists a relay, in the latest epoch in which one does.
+func (o *Overlay) listedAs(key stake.RelayKey) (stake.PartyID, bool) {
+	for _, e := range slices.Backward(o.epochs) {
+		if position, ok := e.Index.FindRelay(key); ok {
+			return e.Index.Party(position).ID, true
+		}
+	}
+	return "", false
 }
 
 func (o *Overlay) isPrivate(key stake.RelayKey) bool {

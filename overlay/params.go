@@ -1,7 +1,6 @@
 package overlay
 
 import (
-	"errors"
 	"fmt"
 	"time"
 
@@ -42,17 +41,22 @@ func DefaultParams(n int) Params {
 	return Params{Degree: 8, Refresh: 100, MinStake: stake.Fraction(1, uint64(max(n, 1)))}
 }
 
-// Check reports the first parameter that is out of range.
+// Check reports the first parameter that is out of range. The other methods are
+// for parameters that pass it.
 func (p Params) Check() error {
 	switch {
-	case p.Degree < 1 || p.Degree > MaxDegree:
-		return fmt.Errorf("the degree is %d: want 1 to %d", p.Degree, MaxDegree)
+	case p.Degree < 1 || p.Degree > maxDegree:
+		return fmt.Errorf("the degree is %d: want 1 to %d", p.Degree, maxDegree)
 	case p.Refresh < 1 || p.Refresh > maxRefresh:
 		return fmt.Errorf("the refresh period is %d slots: want 1 to %d", p.Refresh, maxRefresh)
 	case p.MinStake.Less(stake.Fraction(1, maxTicketsPerDraw)):
 		return fmt.Errorf("the minimum stake is %s: want at least 1/%d, and 1/n suits n parties", p.MinStake, maxTicketsPerDraw)
-	case p.Skew < 0 || p.DialWindow < 0 || p.MaxInbound < 0:
-		return errors.New("the skew, the dial window and the inbound limit cannot be negative")
+	case p.Skew < 0 || p.Skew > maxTolerance:
+		return fmt.Errorf("the skew is %v: want 0 to %v", p.Skew, maxTolerance)
+	case p.DialWindow < 0 || p.DialWindow > maxTolerance:
+		return fmt.Errorf("the dial window is %v: want 0 to %v", p.DialWindow, maxTolerance)
+	case p.MaxInbound < 0:
+		return fmt.Errorf("the inbound limit is %d: it cannot be negative", p.MaxInbound)
 	}
 	return nil
 }

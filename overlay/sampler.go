@@ -2,6 +2,7 @@ package overlay
 
 import (
 	"cmp"
+	"errors"
 	"math/bits"
 
 	"github.com/stakemesh/stakemesh/fvrf"
@@ -11,6 +12,7 @@ import (
 // Sampler is the rule by which tickets become a graph: how many each party has,
 // whom each picks, and which are kept when a relay is full. The running overlay,
 // the simulator and the tuner all use it. Parties are named by their positions.
+// Only [NewSampler] makes a usable one.
 type Sampler struct {
 	params       Params
 	distribution *stake.Distribution
@@ -18,6 +20,9 @@ type Sampler struct {
 
 // NewSampler returns the rule for one stake distribution.
 func NewSampler(params Params, distribution *stake.Distribution) (Sampler, error) {
+	if distribution == nil {
+		return Sampler{}, errors.New("a sampler needs a stake distribution")
+	}
 	return Sampler{params, distribution}, params.Check()
 }
 

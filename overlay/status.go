@@ -39,14 +39,14 @@ func (o *Overlay) Status() Status {
 		RefusedByPeers: maps.Clone(o.refusedByPeers),
 		Bans:           o.bans,
 	}
-	index := o.epochs.at(clock.Current(o.cfg.Clock))
-	if self, listed := index.FindRelay(o.checker.Self); listed {
+	index := o.epochs.At(clock.Current(o.cfg.Clock))
+	if self, listed := index.FindRelay(o.self); listed {
 		_, key := o.identity(index)
 		s.Party, s.Drawing = index.Party(self).ID, key != nil
 	}
 	for _, l := range o.links.all() {
 		if l.open && !l.closing {
-			party, _ := o.epochs.owner(l.peer)
+			party, _ := o.listedAs(l.peer)
 			s.Links = append(s.Links, LinkStatus{Peer: l.peer, Party: party, Kind: l.Kind(), RTT: l.RTT()})
 		}
 	}

@@ -191,6 +191,6 @@ func (c Config) MinRefresh() clock.Slot { return c.linkReady() + c.SyncDelay }
 func (c Config) overlayConfig(start clock.Slot, net fnet.Endpoint) overlay.Config {
 	return overlay.Config{
 		Params: c.Overlay, Net: net, Verifier: c.VRF, Start: start,
-		TicketDeadline: max(overlay.DefaultTicketDeadline, 4*c.netDelay()),
+		TicketDeadline: max(ticketDeadline, 4*c.netDelay()),
 	}
 }

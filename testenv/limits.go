@@ -12,6 +12,10 @@ const (
 	// block, and some more to find where two chains meet.
 	tripsPerHop = 10
 
+	// ticketDeadline is how long a connection may stay without a link, unless two
+	// round trips take longer.
+	ticketDeadline = 10 * time.Second
+
 	// maxTickets bounds the tickets that live at once. Each costs a world about 5 KiB.
 	maxTickets = 1 << 20
 	// maxDelay bounds each delay, in slots: the set-up rounds last as long.

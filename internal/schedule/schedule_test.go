@@ -1,0 +1,26 @@
+package schedule_test
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/stakemesh/stakemesh/clock"
+	"github.com/stakemesh/stakemesh/internal/schedule"
+	"github.com/stakemesh/stakemesh/stake"
+)
+
+func TestAnIndexHoldsUntilTheNextAndTakesBackLaterOnes(t *testing.T) {
+	first, second, withdrawn := new(stake.Index), new(stake.Index), new(stake.Index)
+	s := schedule.New(first)
+	s.Set(30, withdrawn)
+	s.Set(20, second)
+	for slot, want := range map[clock.Slot]*stake.Index{-5: first, 19: first, 20: second, 30: second} {
+		require.Same(t, want, s.At(slot), "slot %d", slot)
+	}
+	s.DropBefore(19)
+	require.Equal(t, 2, s.Begun(20))
+	s.DropBefore(20)
+	require.Len(t, s, 1)
+	require.Same(t, second, s.At(0), "the first epoch stands for earlier time")
+}
