@@ -25,7 +25,8 @@ var ErrInvalidSetup = errors.New("invalid setup")
 type Sync interface {
 	// Setup gives the master index and the party's chain. It is called once,
 	// before all else. From then on wake is called, in an event of its own,
-	// whenever Fetch has something new; it may be nil for a caller that polls.
+	// whenever Fetch has something new, and perhaps at other times. It may be nil
+	// for a caller that polls.
 	Setup(index *stake.Index, c chain.Chain, wake func()) error
 	// SetIndex gives the master index in force from a slot on, and takes back
 	// any given for that slot or a later one. Call it at least Δ_init ahead.

@@ -38,15 +38,19 @@ type Handover struct {
 
 // A term is one epoch's Fsync.
 type term struct {
-	givenIndex
+	from            clock.Slot
+	index           *stake.Index
 	sync            Sync        // nil until it is set up
 	begin, takeOver clock.Timer // for setting it up, and for closing those before it
 }
 
 // NewHandover returns a Sync that does nothing until Setup.
 func NewHandover(cfg HandoverConfig) (*Handover, error) {
-	if cfg.Clock == nil || cfg.Open == nil {
+	switch {
+	case cfg.Clock == nil || cfg.Open == nil:
 		return nil, errors.New("a handover needs a Clock and an Open")
+	case cfg.InitDelay < 0 || cfg.Overlap < 0:
+		return nil, errors.New("a handover's InitDelay and Overlap cannot be negative")
 	}
 	cfg.Prefer = orLonger(cfg.Prefer)
 	return &Handover{cfg: cfg}, nil
@@ -58,12 +62,12 @@ func (h *Handover) Setup(index *stake.Index, c chain.Chain, wake func()) error {
 		return err
 	}
 	h.local, h.waker = c, waker{clock: h.cfg.Clock, wake: wake}
-	first := &term{givenIndex: givenIndex{0, index}}
+	first := &term{index: index}
 	h.terms = []*term{first}
 	return h.begin(first)
 }
 
-// SetIndex implements [Sync].
+// SetIndex implements [Sync]. It takes the index, and then returns [Handover.Err].
 func (h *Handover) SetIndex(from clock.Slot, index *stake.Index) error {
 	if err := checkSetIndex(index, !h.local.IsZero() && !h.closed); err != nil {
 		return err
@@ -72,7 +76,7 @@ func (h *Handover) SetIndex(from clock.Slot, index *stake.Index) error {
 	if n := len(h.terms); n > 0 && h.terms[n-1].from == from {
 		return h.err
 	}
-	c, next := h.cfg.Clock, &term{givenIndex: givenIndex{from, index}}
+	c, next := h.cfg.Clock, &term{from: from, index: index}
 	h.terms = append(h.terms, next)
 	next.begin = c.At(clock.Start(c, from-h.cfg.InitDelay), func() {
 		if err := h.begin(next); err != nil {
@@ -94,10 +98,16 @@ func (h *Handover) Err() error { return h.err }
 func (h *Handover) begin(t *term) error {
 	s, err := h.cfg.Open(t.from)
 	if err == nil {
-		err = s.Setup(t.index, h.local, h.waker.signal)
+		var wake func()
+		if h.waker.waits() {
+			wake = h.waker.signal
+		}
+		if err = s.Setup(t.index, h.local, wake); err != nil {
+			s.Close()
+		}
 	}
 	if err != nil {
-		return fmt.Errorf("the Fsync from slot %d: %w", t.from, err)
+		return fmt.Errorf("%w: the Fsync from slot %d: %w", ErrInvalidSetup, t.from, err)
 	}
 	t.sync = s
 	return nil

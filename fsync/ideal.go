@@ -2,8 +2,8 @@ package fsync
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/stakemesh/stakemesh/chain"
 	"github.com/stakemesh/stakemesh/clock"
@@ -46,8 +46,8 @@ type IdealAdversary struct {
 	OnSetChain func(party stake.PartyID, c chain.Chain)
 	OnClose    func(party stake.PartyID)
 
-	// Fetch returns the set D. It is also asked when a chain falls due, to learn
-	// whether the party needs waking. See [Ideal.Wake].
+	// Fetch returns the set D. To have a party fetch it before any chain is due,
+	// call [Ideal.Wake].
 	Fetch func(party stake.PartyID) []chain.Chain
 	// OnAdded is told of each chain that a Fetch adds in D′, with a core party
 	// that held it Δ_sync ago.
@@ -85,6 +85,9 @@ type heldChain struct {
 
 // NewIdeal returns the functionality with no parties.
 func NewIdeal(v *clock.Virtual, cfg IdealConfig) (*Ideal, error) {
+	if v == nil {
+		return nil, errors.New("the functionality needs a clock")
+	}
 	cfg.Prefer = orLonger(cfg.Prefer)
 	cfg.EclipseDelay, cfg.Lookback = cmp.Or(cfg.EclipseDelay, cfg.SyncDelay), cmp.Or(cfg.Lookback, cfg.SyncDelay)
 	if cfg.InitDelay < 0 || cfg.SyncDelay < 1 || cfg.EclipseDelay < cfg.SyncDelay || cfg.Lookback < cfg.SyncDelay {
@@ -151,7 +154,7 @@ func (f *Ideal) reviewAt(slot clock.Slot) {
 	f.clock.AtFirst(clock.Start(f.clock, slot), func() {
 		delete(f.reviews, slot)
 		f.review()
-		f.clock.After(0, f.wakeThoseOwed) // once the adversary's own deliveries are in
+		f.clock.After(0, f.wakeThoseBehind) // once the adversary's own deliveries are in
 	})
 }
 
@@ -171,10 +174,11 @@ func (f *Ideal) review() {
 	}
 }
 
-func (f *Ideal) wakeThoseOwed() {
+// wakeThoseBehind stands in for the figure's Fetch in every round. Whatever the
+// adversary puts in D, such a party's Fetch has a chain for it.
+func (f *Ideal) wakeThoseBehind() {
 	for _, p := range f.order {
-		behind := p.core && slices.ContainsFunc(f.due, func(h heldChain) bool { return f.cfg.Prefer.Better(h.chain, p.local) })
-		if behind && len(p.owed(p.offered())) > 0 {
+		if p.waker.waits() && p.behind() {
 			p.waker.signal()
 		}
 	}

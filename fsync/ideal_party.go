@@ -5,6 +5,7 @@ import (
 
 	"github.com/stakemesh/stakemesh/chain"
 	"github.com/stakemesh/stakemesh/clock"
+	"github.com/stakemesh/stakemesh/internal/schedule"
 	"github.com/stakemesh/stakemesh/stake"
 )
 
@@ -14,12 +15,12 @@ type IdealParty struct {
 	id    stake.PartyID
 	waker waker
 
-	local    chain.Chain  // C[P, T]
-	history  []setChain   // C[P, t], back to T−Δ_sync
-	indexes  []givenIndex // MI[P], from the one in force on
-	eclipses []span       // E[P, t]
-	joined   clock.Slot   // Δ_init after Setup: its round 0
-	names    int          // how many relays and keys it has been given
+	local    chain.Chain       // C[P, T]
+	history  []setChain        // C[P, t], back to T−Δ_sync
+	indexes  schedule.Schedule // MI[P], from the one in force on
+	eclipses []span            // E[P, t]
+	joined   clock.Slot        // Δ_init after Setup: its round 0
+	names    int               // how many relays and keys it has been given
 
 	setUp, closed     bool
 	corrupt, follower bool
@@ -49,7 +50,7 @@ func (p *IdealParty) Setup(index *stake.Index, c chain.Chain, wake func()) error
 	}
 	now := clock.Current(f.clock)
 	p.setUp, p.joined, p.waker = true, now+f.cfg.InitDelay, waker{clock: f.clock, wake: wake}
-	p.indexes = []givenIndex{{always, index}}
+	p.indexes = schedule.New(index)
 	p.set(c)
 	f.reviewAt(p.joined + f.cfg.SyncDelay)
 	if tell := f.cfg.Adversary.OnSetup; tell != nil {
@@ -67,7 +68,7 @@ func (p *IdealParty) SetIndex(from clock.Slot, index *stake.Index) error {
 	if f.halted != nil {
 		return f.halted
 	}
-	p.indexes = append(slices.DeleteFunc(p.indexes, func(x givenIndex) bool { return x.from >= from }), givenIndex{from, index})
+	p.indexes.Set(from, index)
 	f.reviewAt(from)
 	if tell := f.cfg.Adversary.OnSetIndex; tell != nil {
 		tell(p.id, from, index)
@@ -77,8 +78,12 @@ func (p *IdealParty) SetIndex(from clock.Slot, index *stake.Index) error {
 
 // Fetch implements [Sync]: "Fetch chains" in the figure.
 func (p *IdealParty) Fetch() []chain.Chain {
-	chains := p.offered()              // (1) D
-	for _, h := range p.owed(chains) { // (2) D′
+	chains := p.offered()  // (1) D
+	owed := p.owed(chains) // (2) D′
+	if len(owed) == 0 && p.waker.waits() && p.behind() {
+		p.ideal.reviewAt(clock.Current(p.ideal.clock) + 1) // D has excused a chain, but only for this round
+	}
+	for _, h := range owed {
 		chains = appendOnce(chains, h.chain)
 		if tell := p.ideal.cfg.Adversary.OnAdded; tell != nil {
 			tell(p.id, h.chain, h.holder)
@@ -99,6 +104,13 @@ func (p *IdealParty) offered() (chains []chain.Chain) {
 		}
 	}
 	return chains
+}
+
+// behind reports whether this is a core party whose own chain is worse than one
+// that a core party held Δ_sync ago.
+func (p *IdealParty) behind() bool {
+	f := p.ideal
+	return p.core && p.running() && slices.ContainsFunc(f.due, func(h heldChain) bool { return f.cfg.Prefer.Better(h.chain, p.local) })
 }
 
 // owed returns D′: the chains that core parties held Δ_sync ago, and that are
@@ -158,7 +170,7 @@ func (p *IdealParty) Close() {
 	}
 	p.closed = true
 	p.waker.stop()
-	p.ideal.reviewAt(always)
+	p.ideal.reviewAt(clock.Current(p.ideal.clock) + 1)
 	if tell := p.ideal.cfg.Adversary.OnClose; tell != nil {
 		tell(p.id)
 	}

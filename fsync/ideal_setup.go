@@ -6,25 +6,17 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/stakemesh/stakemesh/chain"
 	"github.com/stakemesh/stakemesh/clock"
 	"github.com/stakemesh/stakemesh/fvrf"
+	"github.com/stakemesh/stakemesh/internal/schedule"
 	"github.com/stakemesh/stakemesh/stake"
 )
 
 // ErrTaken says that the adversary registered a relay or a key that exists.
 var ErrTaken = errors.New("already registered")
-
-// always is the slot from which the index given to Setup is in force.
-const always clock.Slot = math.MinInt64
-
-type givenIndex struct {
-	from  clock.Slot
-	index *stake.Index
-}
 
 // names holds IPs[·] and Keys[·]. The adversary's have a nil owner.
 type names struct {
@@ -131,10 +123,8 @@ func (f *Ideal) genesisOf(c chain.Chain) chain.ID {
 }
 
 // indexAt returns the index that the party has in force, and forgets older ones.
-func (p *IdealParty) indexAt(now clock.Slot) givenIndex {
-	for len(p.indexes) > 1 && p.indexes[1].from <= now {
-		p.indexes = slices.Delete(p.indexes, 0, 1)
-	}
+func (p *IdealParty) indexAt(now clock.Slot) schedule.Epoch {
+	p.indexes.DropBefore(now)
 	return p.indexes[0]
 }
 
@@ -143,22 +133,22 @@ func (p *IdealParty) indexAt(now clock.Slot) givenIndex {
 // cannot be expected to know it.
 func (f *Ideal) agreeOnIndex(now clock.Slot) {
 	hasCore := slices.ContainsFunc(f.order, func(p *IdealParty) bool { return p.core })
-	latest := givenIndex{from: always}
+	latest := schedule.Epoch{From: schedule.Always}
 	var first, dissenter *IdealParty
 	for _, p := range f.order {
 		if !p.counts(now) || hasCore && !p.core {
 			continue
 		}
-		if given := p.indexAt(now); given.from > latest.from {
+		if given := p.indexAt(now); given.From > latest.From {
 			latest, first, dissenter = given, p, nil
-		} else if given.from == latest.from && first != nil && given.index.Digest() != latest.index.Digest() {
+		} else if given.From == latest.From && first != nil && given.Index.Digest() != latest.Index.Digest() {
 			dissenter = p
 		}
 	}
 	if dissenter != nil {
-		f.halt(fmt.Errorf("parties %q and %q have different master indexes from slot %d", first.id, dissenter.id, latest.from))
-	} else if first != nil && latest.index.Digest() != f.index.Digest() {
-		f.index, f.budget = latest.index, budget{}
+		f.halt(fmt.Errorf("parties %q and %q have different master indexes from slot %d", first.id, dissenter.id, latest.From))
+	} else if first != nil && latest.Index.Digest() != f.index.Digest() {
+		f.index, f.budget = latest.Index, budget{}
 	}
 }
 
@@ -169,5 +159,5 @@ func (p *IdealParty) inIndex(now clock.Slot) bool {
 	if p.judgedBy != index {
 		p.judgedBy, p.listed = index, p.represented(index)
 	}
-	return p.listed && p.indexAt(now).index.Digest() == index.Digest()
+	return p.listed && p.indexAt(now).Index.Digest() == index.Digest()
 }

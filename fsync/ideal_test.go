@@ -235,3 +235,27 @@ func TestDisagreementOnAnEpochsIndexHalts(t *testing.T) {
 	w.RunToSlot(20)
 	require.ErrorContains(t, w.Err(), "different master indexes from slot 20")
 }
+
+// In the figure a party polls, so nothing that the adversary does with D hides a
+// chain that is due. A party that waits to be woken must be no worse off.
+func TestAdversaryCannotKeepAWaitingPartyAsleep(t *testing.T) {
+	var offered []chain.Chain
+	w := newIdealWorld(t, fsync.IdealConfig{Adversary: fsync.IdealAdversary{
+		Fetch: func(stake.PartyID) []chain.Chain { return offered },
+	}})
+	index, b, fetched := newIndex(t, w.entries, 0), w.Party("b"), map[clock.Slot][]uint64{}
+	require.NoError(t, w.Party("a").Setup(index, ofHeight(0), nil))
+	require.NoError(t, b.Setup(index, ofHeight(0), func() {
+		chains := b.Fetch()
+		if fetched[clock.Current(w)] = heights(chains); chains[0].Height() == 1 { // the other is invalid
+			b.SetChain(chains[0])
+		}
+	}))
+	w.RunToSlot(10)
+	w.Party("a").SetChain(ofHeight(1))
+	offered = []chain.Chain{ofHeight(9)} // it excuses the delivery, and no Wake comes with it
+	w.RunToSlot(14)
+	offered = nil
+	w.RunToSlot(30)
+	require.Equal(t, map[clock.Slot][]uint64{12: {9}, 13: {9}, 14: {1}}, fetched)
+}

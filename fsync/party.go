@@ -53,13 +53,16 @@ type waker struct {
 	pending bool
 }
 
+// waits reports whether the party relies on being woken.
+func (w *waker) waits() bool { return w.wake != nil }
+
 func (w *waker) signal() {
-	if w.wake == nil || w.pending {
+	if !w.waits() || w.pending {
 		return
 	}
 	w.pending = true
 	w.clock.After(0, func() {
-		if w.pending = false; w.wake != nil {
+		if w.pending = false; w.waits() {
 			w.wake()
 		}
 	})

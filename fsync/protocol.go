@@ -41,8 +41,11 @@ func NewProtocol(cfg ProtocolConfig) (*Protocol, error) {
 	if cfg.Bilateral == nil {
 		return nil, errors.New("πsync needs a Bilateral")
 	}
+	if err := cfg.Overlay.Params.Check(); err != nil {
+		return nil, err
+	}
 	cfg.Prefer = orLonger(cfg.Prefer)
-	return &Protocol{cfg: cfg}, cfg.Overlay.Params.Check()
+	return &Protocol{cfg: cfg}, nil
 }
 
 // Setup implements [Sync].

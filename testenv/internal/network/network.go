@@ -14,9 +14,9 @@ import (
 	"github.com/stakemesh/stakemesh/fnet"
 	"github.com/stakemesh/stakemesh/fsync"
 	"github.com/stakemesh/stakemesh/fvrf"
+	"github.com/stakemesh/stakemesh/internal/schedule"
 	"github.com/stakemesh/stakemesh/overlay"
 	"github.com/stakemesh/stakemesh/stake"
-	"github.com/stakemesh/stakemesh/testenv/internal/topology"
 )
 
 // Mode says what the parties talk to.
@@ -61,21 +61,18 @@ type Network struct {
 	cfg     Config
 	syncs   []fsync.Sync
 	terms   []*term // those that are running, oldest first
-	indexes topology.Indexes
+	indexes schedule.Schedule
 	corrupt []bool
 
-	fetcher    int // the party whose Fetch is under way, or nobody
+	fetcher    int // the party whose Fetch is under way, which spares S a look-up
 	delay      func(from, to int) float64
 	tap        func(fnet.Message)
 	maxNonFree stake.Share
 }
 
-const nobody = -1
-
 // New returns a network in which no party has set up.
 func New(cfg Config) (*Network, error) {
-	n := &Network{cfg: cfg, corrupt: make([]bool, cfg.Index.Len()), fetcher: nobody}
-	n.indexes.Set(0, cfg.Index)
+	n := &Network{cfg: cfg, indexes: schedule.New(cfg.Index), corrupt: make([]bool, cfg.Index.Len())}
 	_, err := n.term(0)
 	return n, err
 }
@@ -131,14 +128,12 @@ func (n *Network) SetIndex(from clock.Slot, index *stake.Index) error {
 func (n *Network) Index(slot clock.Slot) *stake.Index { return n.indexes.At(slot) }
 
 // Epochs counts the epochs that began before a slot.
-func (n *Network) Epochs(before clock.Slot) int { return n.indexes.Before(before) }
+func (n *Network) Epochs(before clock.Slot) int { return n.indexes.Begun(before - 1) }
 
 // Fetch is a party's Fetch.
 func (n *Network) Fetch(party int) []chain.Chain {
 	n.fetcher = party
-	chains := n.syncs[party].Fetch()
-	n.fetcher = nobody
-	return chains
+	return n.syncs[party].Fetch()
 }
 
 // SetChain is a party's SetC. A corrupt party's goes to all its neighbours.

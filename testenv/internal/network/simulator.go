@@ -25,12 +25,7 @@ func (t *term) simulator() fsync.IdealAdversary {
 		OnSetIndex: func(id stake.PartyID, from clock.Slot, index *stake.Index) { check(inner(id).SetIndex(from, index)) },
 		OnSetChain: func(id stake.PartyID, c chain.Chain) { inner(id).SetChain(c) },
 		OnClose:    func(id stake.PartyID) { inner(id).Close() },
-		Fetch: func(stake.PartyID) []chain.Chain {
-			if n.fetcher == nobody { // Fsync only wonders whom to wake
-				return nil
-			}
-			return t.hybrids.protocols[n.fetcher].Fetch()
-		},
+		Fetch:      func(stake.PartyID) []chain.Chain { return t.hybrids.protocols[n.fetcher].Fetch() },
 		OnAdded: func(id stake.PartyID, c chain.Chain, holder stake.PartyID) {
 			n.cfg.OnAdded(n.position(id), c, n.position(holder))
 		},

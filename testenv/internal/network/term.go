@@ -95,12 +95,7 @@ func (t *term) bareAdversary() fsync.IdealAdversary {
 	n := t.network
 	t.offers = make([][]chain.Chain, n.cfg.Index.Len())
 	return fsync.IdealAdversary{
-		Fetch: func(stake.PartyID) []chain.Chain {
-			if n.fetcher == nobody {
-				return nil
-			}
-			return t.offers[n.fetcher]
-		},
+		Fetch: func(stake.PartyID) []chain.Chain { return t.offers[n.fetcher] },
 		OnSetChain: func(id stake.PartyID, c chain.Chain) {
 			party := n.position(id)
 			if !n.corrupt[party] {

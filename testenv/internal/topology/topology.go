@@ -9,48 +9,17 @@ import (
 	"github.com/stakemesh/stakemesh/clock"
 	"github.com/stakemesh/stakemesh/expander"
 	"github.com/stakemesh/stakemesh/fvrf"
+	"github.com/stakemesh/stakemesh/internal/schedule"
 	"github.com/stakemesh/stakemesh/overlay"
 	"github.com/stakemesh/stakemesh/stake"
 )
-
-// Indexes holds a run's master indexes, oldest first. The first holds for all
-// earlier time too.
-type Indexes []epoch
-
-type epoch struct {
-	from  clock.Slot
-	index *stake.Index
-}
-
-// Set puts an index in force from a slot on, in place of any later ones.
-func (x *Indexes) Set(from clock.Slot, index *stake.Index) {
-	*x = append(slices.DeleteFunc(*x, func(e epoch) bool { return e.from >= from }), epoch{from, index})
-}
-
-// At returns the index in force in a slot.
-func (x Indexes) At(slot clock.Slot) *stake.Index {
-	i := len(x) - 1
-	for i > 0 && x[i].from > slot {
-		i--
-	}
-	return x[i].index
-}
-
-// Before counts the indexes that came into force before a slot, the first included.
-func (x Indexes) Before(slot clock.Slot) int {
-	n := 1
-	for n < len(x) && x[n].from < slot {
-		n++
-	}
-	return n
-}
 
 // Graphs gives one overlay's graph at any time. Each party has one relay, and the
 // same position in every index.
 type Graphs struct {
 	params  overlay.Params
 	keys    []fvrf.SecretKey
-	indexes Indexes
+	indexes schedule.Schedule
 	picks   map[clock.Slot][]expander.Edge // by time stamp, from the ticket's owner
 
 	live    memo
@@ -67,7 +36,7 @@ type memo struct {
 
 // New returns the graphs of an overlay with checked parameters.
 func New(params overlay.Params, index *stake.Index, keys []fvrf.SecretKey) *Graphs {
-	return &Graphs{params: params, keys: keys, indexes: Indexes{{0, index}}, picks: map[clock.Slot][]expander.Edge{}}
+	return &Graphs{params: params, keys: keys, indexes: schedule.New(index), picks: map[clock.Slot][]expander.Edge{}}
 }
 
 // SetIndex gives the index for the time stamps from a slot on.
