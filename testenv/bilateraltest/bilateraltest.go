@@ -8,7 +8,6 @@ import (
 	"errors"
 
 	"github.com/stakemesh/stakemesh/bilateral"
-	"github.com/stakemesh/stakemesh/chain"
 	"github.com/stakemesh/stakemesh/clock"
 	"github.com/stakemesh/stakemesh/testenv"
 	"github.com/stakemesh/stakemesh/testenv/internal/claims"
@@ -17,19 +16,16 @@ import (
 // Config describes an implementation, and the bounds that it promises. Only New
 // is required. A slot lasts one second, and a message takes 20 ms.
 type Config struct {
-	// New returns one node's endpoint, as for [testenv.Config].
+	// New returns one node's endpoint, as [testenv.Config.Bilateral] does.
 	New func(testenv.Parts) (bilateral.Endpoint, error)
-	// Begin, if set, is called before the first node of each simulated world. It
-	// is where an ideal functionality is made.
-	Begin func(v *clock.Virtual, prefer chain.Order) error
-	// SharedStores lets every node read every block, for an implementation that
-	// hands over chains by name.
-	SharedStores bool
 
 	InitDelay clock.Slot // δ_init; zero means 3
 	SyncDelay clock.Slot // δ_sync; zero means 1
 	// Seed fixes the random scenario and the nodes' random streams.
 	Seed uint64
+
+	// sharedStores lets every node read every block, as an ideal functionality needs.
+	sharedStores bool
 }
 
 // TestEndpoint runs the contract, in simulated time on the ideal Fnet. It returns

@@ -33,15 +33,14 @@ func TestRealChainSyncPasses(t *testing.T) {
 
 // ideal is the ideal functionality, using its bounds to the full.
 func ideal(initDelay, syncDelay clock.Slot) bilateraltest.Config {
-	var f *bilateral.Ideal
-	return bilateraltest.Config{
-		Begin: func(v *clock.Virtual, prefer chain.Order) error {
-			f = bilateral.NewIdeal(v, bilateral.IdealConfig{InitDelay: initDelay, SyncDelay: syncDelay, Prefer: prefer})
-			return nil
-		},
-		New:          func(testenv.Parts) (bilateral.Endpoint, error) { return f.Endpoint(), nil },
-		SharedStores: true,
-	}
+	worlds := map[clock.Clock]*bilateral.Ideal{}
+	return bilateraltest.Config{New: func(p testenv.Parts) (bilateral.Endpoint, error) {
+		if worlds[p.Clock] == nil {
+			cfg := bilateral.IdealConfig{InitDelay: initDelay, SyncDelay: syncDelay, Prefer: p.Rules.Prefer}
+			worlds[p.Clock] = bilateral.NewIdeal(p.Clock.(*clock.Virtual), cfg)
+		}
+		return worlds[p.Clock].Endpoint(), nil
+	}}.WithSharedStores()
 }
 
 func TestIdealPassesAtItsOwnBoundsAndNoTighter(t *testing.T) {

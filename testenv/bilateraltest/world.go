@@ -36,12 +36,7 @@ type world struct {
 
 func scenario(prefer chain.Order, play func(*world)) func(Config) error {
 	return func(cfg Config) error {
-		w := &world{Stage: stage.New(cfg.Seed, firstSlot), cfg: cfg, prefer: prefer, stores: stage.Stores{Shared: cfg.SharedStores}}
-		if cfg.Begin != nil {
-			if err := cfg.Begin(w.Clock, prefer); err != nil {
-				return err
-			}
-		}
+		w := &world{Stage: stage.New(cfg.Seed, firstSlot), cfg: cfg, prefer: prefer, stores: stage.Stores{Shared: cfg.sharedStores}}
 		play(w)
 		return w.err
 	}

@@ -6,23 +6,17 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"sort"
 	"time"
 
 	"github.com/stakemesh/stakemesh/chain"
 	"github.com/stakemesh/stakemesh/clock"
+	"github.com/stakemesh/stakemesh/fsync"
 	"github.com/stakemesh/stakemesh/stake"
 )
 
-var (
-	// ErrLate is matched by a [*LateError].
-	ErrLate = errors.New("timely synchronization failed")
-	// ErrOverBudget says that a run's eclipses hold more stake than Fsync allows.
-	ErrOverBudget = errors.New("too much stake was eclipsed")
-	// ErrNothingChecked says that a run cannot show anything, since no chain
-	// was owed to anyone before it ended.
-	ErrNothingChecked = errors.New("no chain was due at any party within the run")
-)
+// ErrNothingChecked says that a run cannot show anything, since no chain was owed to
+// anyone before it ended.
+var ErrNothingChecked = errors.New("no chain was due at any party within the run")
 
 // Bounds are the parameters of Fsync to which a run is held.
 type Bounds struct {
@@ -32,6 +26,8 @@ type Bounds struct {
 	SyncDelay time.Duration
 	// Start is the end of Δ_init. A chain set earlier counts as set then.
 	Start clock.Time
+	// End is when the recording stopped. Nothing is owed after it.
+	End clock.Time
 
 	// EclipseBudget is λ: the largest share of Stake that may be non-free at one
 	// time. Zero allows no eclipse, and Stake is then not needed.
@@ -61,29 +57,36 @@ type LateError struct {
 }
 
 func (e *LateError) Error() string {
-	return fmt.Sprintf("%v: %q set chain %v at %v, and at %v the best that %q held or was offered was %v",
-		ErrLate, e.From, e.Chain, e.SetAt, e.Due, e.To, e.Had)
+	return fmt.Sprintf("timely synchronization failed: %q set chain %v at %v, and at %v the best that %q held or was offered was %v",
+		e.From, e.Chain, e.SetAt, e.Due, e.To, e.Had)
 }
-
-// Unwrap returns [ErrLate].
-func (e *LateError) Unwrap() error { return ErrLate }
 
 // CheckRun holds a run to the timely synchronization of Fsync (section 3.3): once
 // a core party has set a chain, within Δ_sync every core party holds or is offered
 // one that is no worse. A core party is one that was not eclipsed in that time.
 //
-// It returns the earliest breach as a [*LateError], or [ErrOverBudget], or
-// [ErrNothingChecked].
-func CheckRun(run Run, bounds Bounds) (Report, error) {
-	if bounds.SyncDelay <= 0 {
+// It returns the earliest breach as a [*LateError], or an error that wraps
+// [fsync.ErrOverBudget], or [ErrNothingChecked].
+func CheckRun(run *Run, bounds Bounds) (Report, error) {
+	if run == nil {
+		return Report{}, ErrNothingChecked
+	}
+	return check(run.histories(), bounds)
+}
+
+func check(histories map[stake.PartyID]history, bounds Bounds) (Report, error) {
+	switch {
+	case bounds.SyncDelay <= 0:
 		return Report{}, fmt.Errorf("the SyncDelay is %v: it must be positive", bounds.SyncDelay)
+	case bounds.End <= bounds.Start:
+		return Report{}, fmt.Errorf("%w: its End, %v, is not after its Start, %v", ErrNothingChecked, bounds.End, bounds.Start)
 	}
 	if bounds.Prefer == nil {
 		bounds.Prefer = chain.Longer
 	}
 	var parties []*timeline
-	for _, id := range slices.Sorted(maps.Keys(run.Parties)) {
-		party, err := newTimeline(id, run.Parties[id], bounds.Prefer)
+	for _, id := range slices.Sorted(maps.Keys(histories)) {
+		party, err := newTimeline(id, histories[id], bounds.Prefer)
 		if err != nil {
 			return Report{}, err
 		}
@@ -95,20 +98,20 @@ func CheckRun(run Run, bounds Bounds) (Report, error) {
 
 	var report Report
 	for _, debt := range debts(parties, bounds) {
-		due := debt.At.Add(bounds.SyncDelay)
-		if due > run.End || debt.from.eclipsedWithin(debt.At, due) {
+		due := debt.at.Add(bounds.SyncDelay)
+		if due > bounds.End || debt.from.eclipsedWithin(debt.at, due) {
 			continue
 		}
 		for _, to := range parties {
-			if to == debt.from || to.eclipsedWithin(debt.At, due) {
+			if to == debt.from || to.eclipsedWithin(debt.at, due) {
 				continue
 			}
-			at, had := to.catchUp(debt.Set, due, bounds.Prefer)
-			if bounds.Prefer.Better(debt.Chain, had) {
-				return report, &LateError{debt.from.id, to.id, debt.Chain, debt.At, due, had}
+			at, had := to.catchUp(debt.entry, due, bounds.Prefer)
+			if bounds.Prefer.Better(debt.chain, had) {
+				return report, &LateError{debt.from.id, to.id, debt.chain, debt.at, due, had}
 			}
 			report.Checked++
-			report.Slowest = max(report.Slowest, at.Sub(debt.At))
+			report.Slowest = max(report.Slowest, at.Sub(debt.at))
 		}
 	}
 	if report.Checked == 0 {
@@ -119,7 +122,7 @@ func CheckRun(run Run, bounds Bounds) (Report, error) {
 
 // A debt is a chain that one party holds at some time, and so is owed to the others.
 type debt struct {
-	Set
+	entry
 	from *timeline
 }
 
@@ -130,24 +133,24 @@ func debts(parties []*timeline, bounds Bounds) []debt {
 	resumes := []clock.Time{bounds.Start}
 	for _, party := range parties {
 		for _, e := range party.eclipses {
-			resumes = append(resumes, max(e.Until, bounds.Start))
+			resumes = append(resumes, max(e.until, bounds.Start))
 		}
 	}
 	slices.Sort(resumes)
 	resumes = slices.Compact(resumes)
 	for _, party := range parties {
 		for _, set := range party.held {
-			if _, listed := slices.BinarySearch(resumes, set.At); set.At > bounds.Start && !listed {
+			if _, listed := slices.BinarySearch(resumes, set.at); set.at > bounds.Start && !listed {
 				all = append(all, debt{set, party})
 			}
 		}
 		for _, at := range resumes {
 			if i := latest(party.held, at); i >= 0 {
-				all = append(all, debt{Set{at, party.held[i].Chain}, party})
+				all = append(all, debt{entry{at, party.held[i].chain}, party})
 			}
 		}
 	}
-	slices.SortStableFunc(all, func(a, b debt) int { return cmp.Compare(a.At, b.At) })
+	slices.SortStableFunc(all, func(a, b debt) int { return cmp.Compare(a.at, b.at) })
 	return all
 }
 
@@ -158,81 +161,19 @@ func checkBudget(parties []*timeline, bounds Bounds) error {
 	for _, eclipsed := range parties {
 		for _, e := range eclipsed.eclipses {
 			if bounds.Stake == nil {
-				return fmt.Errorf("%w: %q is eclipsed, and the bounds give no Stake to weigh it by", ErrOverBudget, eclipsed.id)
+				return fmt.Errorf("%w: %q is eclipsed, and the bounds give no Stake to weigh it by", fsync.ErrOverBudget, eclipsed.id)
 			}
 			var nonFree uint64
 			for _, party := range parties {
 				position, holds := bounds.Stake.Find(party.id)
-				if holds && party.eclipsedWithin(e.From.Add(-lookback), e.From+1) {
+				if holds && party.eclipsedWithin(e.from.Add(-lookback), e.from+1) {
 					nonFree += bounds.Stake.Holder(position).Stake
 				}
 			}
 			if share := stake.Fraction(nonFree, bounds.Stake.Total()); bounds.EclipseBudget.Less(share) {
-				return fmt.Errorf("%w: %.3g%% at %v, over the budget of %.3g%%", ErrOverBudget, 100*share.Float64(), e.From, 100*bounds.EclipseBudget.Float64())
+				return fmt.Errorf("%w: %.3g%% at %v, over the budget of %.3g%%", fsync.ErrOverBudget, 100*share.Float64(), e.from, 100*bounds.EclipseBudget.Float64())
 			}
 		}
 	}
 	return nil
-}
-
-// A timeline is a party's history, ready for questions.
-type timeline struct {
-	id       stake.PartyID
-	held     []Set // the sets that took effect
-	offered  []Set // the best chain of each fetch
-	eclipses []Eclipse
-}
-
-func newTimeline(id stake.PartyID, h History, prefer chain.Order) (*timeline, error) {
-	t := &timeline{id: id, eclipses: h.Eclipses}
-	var own chain.Chain
-	for _, set := range h.Sets {
-		if prefer.Better(set.Chain, own) {
-			own, t.held = set.Chain, append(t.held, set)
-		}
-	}
-	for _, fetch := range h.Fetches {
-		best := Set{At: fetch.At}
-		for _, c := range fetch.Chains {
-			if prefer.Better(c, best.Chain) {
-				best.Chain = c
-			}
-		}
-		t.offered = append(t.offered, best)
-	}
-	byTime := func(a, b Set) int { return cmp.Compare(a.At, b.At) }
-	backwards := func(e Eclipse) bool { return e.Until < e.From }
-	if !slices.IsSortedFunc(h.Sets, byTime) || !slices.IsSortedFunc(t.offered, byTime) || slices.ContainsFunc(h.Eclipses, backwards) {
-		return nil, fmt.Errorf("the history of %q is not in the order of time", id)
-	}
-	return t, nil
-}
-
-func (t *timeline) eclipsedWithin(from, until clock.Time) bool {
-	return slices.ContainsFunc(t.eclipses, func(e Eclipse) bool { return e.From < until && from < e.Until })
-}
-
-// catchUp returns the first time from want.At on at which the party held or was
-// offered a chain no worse than want's, and that chain. If there is none by due,
-// it returns the best of that time.
-func (t *timeline) catchUp(want Set, due clock.Time, prefer chain.Order) (first clock.Time, had chain.Chain) {
-	first = due
-	for _, list := range [][]Set{t.held, t.offered} {
-		var last chain.Chain
-		for i := max(latest(list, want.At), 0); i < len(list) && list[i].At <= due; i++ {
-			if last = list[i].Chain; !prefer.Better(want.Chain, last) {
-				first = min(first, max(list[i].At, want.At))
-				break
-			}
-		}
-		if prefer.Better(last, had) {
-			had = last
-		}
-	}
-	return first, had
-}
-
-// latest returns the position of the last entry at or before a time, or -1.
-func latest(list []Set, at clock.Time) int {
-	return sort.Search(len(list), func(i int) bool { return list[i].At > at }) - 1
 }

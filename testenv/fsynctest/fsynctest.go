@@ -1,6 +1,6 @@
 // Package fsynctest checks chain synchronization against Fsync, Figure 4 of "The
 // Generals' Scuttlebutt". [TestSync] runs an implementation in a simulated
-// network, [CheckRun] judges a recorded run of real nodes, and [TestOrder] checks
+// network, [CheckRun] judges a recorded run of real nodes, and [CheckOrder] checks
 // the order of chains on which both rest.
 package fsynctest
 
@@ -8,7 +8,6 @@ import (
 	"cmp"
 	"errors"
 
-	"github.com/stakemesh/stakemesh/chain"
 	"github.com/stakemesh/stakemesh/clock"
 	"github.com/stakemesh/stakemesh/fsync"
 	"github.com/stakemesh/stakemesh/testenv"
@@ -18,20 +17,17 @@ import (
 // Config describes an implementation, and the bounds that it promises. Only New
 // is required. A slot lasts one second, and a message takes 20 ms.
 type Config struct {
-	// New returns one party's network layer, as for [testenv.Config]. The parts'
-	// Bilateral is the real chain sync.
+	// New returns one party's network layer, as [testenv.Config.Sync] does. The
+	// parts' Bilateral is the real chain sync.
 	New func(testenv.Parts) (fsync.Sync, error)
-	// Begin, if set, is called before the first party of each simulated world. It
-	// is where an ideal functionality is made.
-	Begin func(v *clock.Virtual, prefer chain.Order) error
-	// SharedStores lets every party read every block, for an implementation that
-	// hands over chains by name.
-	SharedStores bool
 
 	InitDelay clock.Slot // Δ_init; zero means 3
 	SyncDelay clock.Slot // Δ_sync; zero means 2
 	// Seed fixes the overlay, the leaders and the parties' random streams.
 	Seed uint64
+
+	// sharedStores lets every party read every block, as an ideal functionality needs.
+	sharedStores bool
 }
 
 // TestSync runs the contract on a network of 16 parties, in simulated time. It

@@ -35,25 +35,25 @@ func TestPiSyncOnTheRealChainSyncPassesWithinOneSlot(t *testing.T) {
 func ideal(syncDelay clock.Slot) fsynctest.Config {
 	var f *fsync.Ideal
 	var current testenv.Parts
-	return fsynctest.Config{
-		Begin: func(v *clock.Virtual, prefer chain.Order) (err error) {
-			f, err = fsync.NewIdeal(v, fsync.IdealConfig{InitDelay: 3, SyncDelay: syncDelay, Prefer: prefer, Adversary: fsync.IdealAdversary{
-				ChooseRelay: func(id stake.PartyID) stake.Relay {
-					return stake.Relay{Key: current.Overlay.Net.Self(), Address: string(id)}
-				},
-				ChooseKey: func(stake.PartyID) fvrf.PublicKey { return current.Overlay.Keys[0].Public() },
-			}})
-			return err
+	names := fsync.IdealAdversary{
+		ChooseRelay: func(id stake.PartyID) stake.Relay {
+			return stake.Relay{Key: current.Overlay.Net.Self(), Address: string(id)}
 		},
-		New: func(p testenv.Parts) (fsync.Sync, error) {
-			current = p
-			party := f.Party(p.Party)
-			party.GetRelay()
-			party.GetKey()
-			return party, nil
-		},
-		SharedStores: true,
+		ChooseKey: func(stake.PartyID) fvrf.PublicKey { return current.Overlay.Keys[0].Public() },
 	}
+	return fsynctest.Config{New: func(p testenv.Parts) (_ fsync.Sync, err error) {
+		if p.Clock != current.Clock { // a new world
+			cfg := fsync.IdealConfig{InitDelay: 3, SyncDelay: syncDelay, Prefer: p.Rules.Prefer, Adversary: names}
+			if f, err = fsync.NewIdeal(p.Clock.(*clock.Virtual), cfg); err != nil {
+				return nil, err
+			}
+		}
+		current = p
+		party := f.Party(p.Party)
+		party.GetRelay()
+		party.GetKey()
+		return party, nil
+	}}.WithSharedStores()
 }
 
 func TestIdealPassesAtItsOwnBoundAndNoTighter(t *testing.T) {
@@ -61,7 +61,7 @@ func TestIdealPassesAtItsOwnBoundAndNoTighter(t *testing.T) {
 	cfg.SyncDelay = 3
 	require.NoError(t, fsynctest.TestSync(cfg))
 	cfg.SyncDelay = 2
-	require.ErrorIs(t, fsynctest.TestSync(cfg), fsynctest.ErrLate)
+	require.ErrorAs(t, fsynctest.TestSync(cfg), new(*fsynctest.LateError))
 }
 
 // broken is πsync with some calls bent.

@@ -2,6 +2,7 @@ package fsynctest
 
 import (
 	"fmt"
+	"maps"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -35,7 +36,7 @@ type network struct {
 	prefer  chain.Order
 	stores  stage.Stores
 	random  *rand.Rand
-	record  *Recorder
+	run     Run
 	members []*party // those that the scenario holds to Fsync
 	made    int      // blocks so far
 	err     error
@@ -44,13 +45,8 @@ type network struct {
 // scenario sets the parties up Δ_init before slot 0, plays from there, and checks the run.
 func scenario(prefer chain.Order, play func(*network)) func(Config) error {
 	return func(cfg Config) error {
-		n := &network{Stage: stage.New(cfg.Seed, -cfg.InitDelay), cfg: cfg, prefer: prefer, stores: stage.Stores{Shared: cfg.SharedStores}}
-		n.random, n.record = n.Clock.Rand("scenario"), NewRecorder(n.Clock.Now)
-		if cfg.Begin != nil {
-			if err := cfg.Begin(n.Clock, prefer); err != nil {
-				return err
-			}
-		}
+		n := &network{Stage: stage.New(cfg.Seed, -cfg.InitDelay), cfg: cfg, prefer: prefer, stores: stage.Stores{Shared: cfg.sharedStores}}
+		n.random = n.Clock.Rand("scenario")
 		for i := range uint64(parties) {
 			n.Add(1000/(i+4), 1)
 		}
@@ -66,13 +62,11 @@ func scenario(prefer chain.Order, play func(*network)) func(Config) error {
 		if n.err != nil {
 			return n.err
 		}
-		run := n.record.Run()
-		for _, entry := range n.Parties {
-			if !slices.ContainsFunc(n.members, func(p *party) bool { return p.id == entry.ID }) {
-				delete(run.Parties, entry.ID)
-			}
-		}
-		_, err := CheckRun(run, Bounds{Prefer: prefer, SyncDelay: time.Duration(cfg.SyncDelay) * n.Clock.SlotLength()})
+		histories := n.run.histories()
+		maps.DeleteFunc(histories, func(id stake.PartyID, _ history) bool {
+			return !slices.ContainsFunc(n.members, func(p *party) bool { return p.id == id })
+		})
+		_, err := check(histories, Bounds{Prefer: prefer, SyncDelay: time.Duration(cfg.SyncDelay) * n.Clock.SlotLength(), End: n.Clock.Now()})
 		return err
 	}
 }
@@ -128,7 +122,7 @@ func (p *party) call(f func()) {
 
 func (p *party) setUp(index *stake.Index) {
 	p.call(func() { claims.Must("setting up "+string(p.id), p.sync.Setup(index, p.own, p.wake)) })
-	p.record.Set(p.id, p.own)
+	p.run.Set(p.id, p.Clock.Now(), p.own)
 }
 
 // wake takes the best valid chain on offer.
@@ -163,13 +157,13 @@ func (p *party) fetch() (valid []chain.Chain) {
 			valid = append(valid, c)
 		}
 	}
-	p.record.Fetched(p.id, valid...)
+	p.run.Fetched(p.id, p.Clock.Now(), valid...)
 	return valid
 }
 
 func (p *party) set(c chain.Chain) {
 	p.own = c
-	p.record.Set(p.id, c)
+	p.run.Set(p.id, p.Clock.Now(), c)
 	p.call(func() { p.sync.SetChain(c) })
 }
 

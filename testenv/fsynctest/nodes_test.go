@@ -12,6 +12,7 @@ import (
 
 	"github.com/stakemesh/stakemesh/chain"
 	"github.com/stakemesh/stakemesh/clock"
+	"github.com/stakemesh/stakemesh/fsync"
 	"github.com/stakemesh/stakemesh/fvrf"
 	"github.com/stakemesh/stakemesh/fvrf/ecvrf"
 	"github.com/stakemesh/stakemesh/internal/simlan"
@@ -30,11 +31,12 @@ const (
 
 // recordRealNodes runs real nodes over QUIC on a simulated network, through two
 // refreshes. Each makes one block, and the links of some are cut at cutSlot.
-func recordRealNodes(t *testing.T, cut ...int) (run fsynctest.Run, distribution *stake.Distribution) {
+func recordRealNodes(t *testing.T, cut ...int) (*fsynctest.Run, fsynctest.Bounds) {
+	run, distribution := new(fsynctest.Run), stake.Generate(realNodes, 1)
+	bounds := fsynctest.Bounds{SyncDelay: 2 * time.Second, Stake: distribution}
 	synctest.Test(t, func(t *testing.T) {
 		lan := simlan.New(simlan.Config{Delay: realDelay})
 		defer lan.Close()
-		distribution = stake.Generate(realNodes, 1)
 		configs, parties := make([]node.Config, realNodes), make([]stake.Party, realNodes)
 		for i := range realNodes {
 			seed, holder := [32]byte{byte(i)}, distribution.Holder(i)
@@ -47,7 +49,7 @@ func recordRealNodes(t *testing.T, cut ...int) (run fsynctest.Run, distribution 
 		index, err := stake.NewIndex(parties, stake.Seed{1})
 		require.NoError(t, err)
 		network := node.Network{Start: time.Now(), Genesis: toychain.Genesis(), Index: index, Overlay: overlay.Params{Degree: 3, Refresh: 12}}
-		record := fsynctest.NewRecorder(func() clock.Time { return clock.Time(time.Since(network.Start)) })
+		now := func() clock.Time { return clock.Time(time.Since(network.Start)) }
 
 		var followers sync.WaitGroup
 		defer followers.Wait()
@@ -58,12 +60,12 @@ func recordRealNodes(t *testing.T, cut ...int) (run fsynctest.Run, distribution 
 			require.NoError(t, err)
 			defer n.Close()
 			nodes[i] = n
-			record.Set(parties[i].ID, n.Chain())
+			run.Set(parties[i].ID, now(), n.Chain())
 			followers.Go(func() {
 				for c := range n.Chains(t.Context()) {
-					record.Fetched(parties[i].ID, c)
+					run.Fetched(parties[i].ID, now(), c)
 					if n.SetChain(t.Context(), c) == nil {
-						record.Set(parties[i].ID, c)
+						run.Set(parties[i].ID, now(), c)
 					}
 				}
 			})
@@ -78,32 +80,34 @@ func recordRealNodes(t *testing.T, cut ...int) (run fsynctest.Run, distribution 
 			if i%6 == 0 {
 				block = toychain.Striped(toychain.Padded(block, 30_000))
 			}
-			record.Set(parties[i].ID, chain.EndingIn(block.Header))
+			run.Set(parties[i].ID, now(), chain.EndingIn(block.Header))
 			require.NoError(t, n.Publish(t.Context(), block))
 			time.Sleep(time.Second)
 		}
 		time.Sleep(2 * time.Second)
-		run = record.Run()
+		bounds.End = now()
 	})
-	return run, distribution
+	return run, bounds
 }
 
 func TestRealNodesOverQUICAreTimely(t *testing.T) {
-	run, _ := recordRealNodes(t)
-	report, err := fsynctest.CheckRun(run, fsynctest.Bounds{SyncDelay: 2 * time.Second})
+	run, bounds := recordRealNodes(t)
+	report, err := fsynctest.CheckRun(run, bounds)
 	require.NoError(t, err)
-	t.Logf("%d nodes: %+v", len(run.Parties), report)
+	t.Logf("%d nodes: %+v", realNodes, report)
 	require.GreaterOrEqual(t, report.Checked, realNodes*realNodes*(realNodes-1))
 	require.GreaterOrEqual(t, report.Slowest, 2*realDelay)
 
-	_, err = fsynctest.CheckRun(run, fsynctest.Bounds{SyncDelay: report.Slowest - 1})
-	require.ErrorIs(t, err, fsynctest.ErrLate)
+	bounds.SyncDelay = report.Slowest - 1
+	_, err = fsynctest.CheckRun(run, bounds)
+	require.ErrorAs(t, err, new(*fsynctest.LateError))
 }
 
 func TestRealNodesWhoseLinksWereCutAreNotTimely(t *testing.T) {
 	victims := []int{realNodes - 2, realNodes - 1}
-	run, distribution := recordRealNodes(t, victims...)
-	bounds := fsynctest.Bounds{SyncDelay: 2 * time.Second, Stake: distribution, EclipseBudget: stake.Fraction(5, 100)}
+	run, bounds := recordRealNodes(t, victims...)
+	distribution := bounds.Stake
+	bounds.EclipseBudget = stake.Fraction(5, 100)
 	_, err := fsynctest.CheckRun(run, bounds)
 	t.Log(err)
 	var late *fsynctest.LateError
@@ -113,14 +117,11 @@ func TestRealNodesWhoseLinksWereCutAreNotTimely(t *testing.T) {
 
 	// Declared as an eclipse, the cut is within Fsync if the budget allows it.
 	for _, victim := range victims {
-		id := distribution.Holder(victim).ID
-		history := run.Parties[id]
-		history.Eclipses = []fsynctest.Eclipse{{From: at(cutSlot), Until: run.End}}
-		run.Parties[id] = history
+		run.Eclipsed(distribution.Holder(victim).ID, at(cutSlot), bounds.End)
 	}
 	_, err = fsynctest.CheckRun(run, bounds)
 	require.NoError(t, err)
 	bounds.EclipseBudget = distribution.Share(victims[0])
 	_, err = fsynctest.CheckRun(run, bounds)
-	require.ErrorIs(t, err, fsynctest.ErrOverBudget)
+	require.ErrorIs(t, err, fsync.ErrOverBudget)
 }

@@ -8,17 +8,17 @@ import (
 	"github.com/stakemesh/stakemesh/chain"
 )
 
-// ErrBadOrder is wrapped by each flaw that [TestOrder] finds in an order.
-var ErrBadOrder = errors.New("not a fit order of chains")
-
-// TestOrder checks on some chains that prefer is what [chain.Order] asks for: a
+// CheckOrder checks on some chains that prefer is what [chain.Order] asks for: a
 // strict weak order, in which a chain beats its own prefixes. The paper asks only
 // for a strict partial order, under which a better chain can get stuck behind a
 // party whose own is comparable to neither.
 //
 // Give it a few dozen chains in your own format, with forks, ties and the chains'
 // prefixes among them. It looks at every triple.
-func TestOrder(prefer chain.Order, chains []chain.Chain) error {
+func CheckOrder(prefer chain.Order, chains []chain.Chain) error {
+	if prefer == nil {
+		return errors.New("there is no order to check")
+	}
 	if len(chains) < 3 || slices.ContainsFunc(chains, chain.Chain.IsZero) {
 		return errors.New("an order is checked on at least 3 chains, none of them the zero Chain")
 	}
@@ -32,13 +32,13 @@ func TestOrder(prefer chain.Order, chains []chain.Chain) error {
 		for j, b := range chains {
 			switch {
 			case prefer(a, b) != better[i][j]:
-				return fmt.Errorf("%w: it gave two answers for %v and %v", ErrBadOrder, a, b)
+				return fmt.Errorf("the order gave two answers for %v and %v", a, b)
 			case better[i][j] && a.ID() == b.ID():
-				return fmt.Errorf("%w: %v is preferred to itself", ErrBadOrder, a)
+				return fmt.Errorf("%v is preferred to itself", a)
 			case better[i][j] && better[j][i]:
-				return fmt.Errorf("%w: %v and %v are each preferred to the other", ErrBadOrder, a, b)
+				return fmt.Errorf("%v and %v are each preferred to the other", a, b)
 			case !better[i][j] && a.Tip().Parent == b.ID() && a.Height() > b.Height():
-				return fmt.Errorf("%w: %v is not preferred to its prefix %v", ErrBadOrder, a, b)
+				return fmt.Errorf("%v is not preferred to its prefix %v", a, b)
 			}
 		}
 	}
@@ -54,9 +54,9 @@ func checkTriples(better [][]bool, chains []chain.Chain) error {
 			for k, c := range chains {
 				switch {
 				case better[i][j] && better[j][k] && !better[i][k]:
-					return fmt.Errorf("%w: it is not transitive: %v beats %v, which beats %v, but the first does not beat the last", ErrBadOrder, a, b, c)
+					return fmt.Errorf("the order is not transitive: %v beats %v, which beats %v, but the first does not beat the last", a, b, c)
 				case tieErr == nil && tie(i, j) && tie(j, k) && better[i][k]:
-					tieErr = fmt.Errorf("%w: its ties are not transitive: %v ties with %v, which ties with %v, but the first beats the last", ErrBadOrder, a, b, c)
+					tieErr = fmt.Errorf("the order's ties are not transitive: %v ties with %v, which ties with %v, but the first beats the last", a, b, c)
 				}
 			}
 		}

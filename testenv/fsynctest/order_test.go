@@ -20,8 +20,8 @@ func twoForks() (chains []chain.Chain) {
 	return chains
 }
 
-func ExampleTestOrder() {
-	fmt.Println(fsynctest.TestOrder(chain.Longer, twoForks()))
+func ExampleCheckOrder() {
+	fmt.Println(fsynctest.CheckOrder(chain.Longer, twoForks()))
 	// Output: <nil>
 }
 
@@ -32,7 +32,7 @@ func TestUnfitOrdersAreCaught(t *testing.T) {
 		"preferred to itself":         func(a, b chain.Chain) bool { return a.Height() >= b.Height() },
 		"each preferred to the other": func(a, b chain.Chain) bool { return chain.Longer(a, b) || !sameFork(a, b) },
 		"not preferred to its prefix": func(chain.Chain, chain.Chain) bool { return false },
-		"it is not transitive":        func(a, b chain.Chain) bool { return a.Height() == b.Height()+1 },
+		"order is not transitive":     func(a, b chain.Chain) bool { return a.Height() == b.Height()+1 },
 		// A strict partial order, which is all that the paper asks for.
 		"ties are not transitive": func(a, b chain.Chain) bool { return sameFork(a, b) && chain.Longer(a, b) },
 		"two answers": func(a, b chain.Chain) bool {
@@ -40,9 +40,8 @@ func TestUnfitOrdersAreCaught(t *testing.T) {
 			return flip
 		},
 	} {
-		err := fsynctest.TestOrder(prefer, twoForks())
-		require.ErrorIs(t, err, fsynctest.ErrBadOrder, want)
+		err := fsynctest.CheckOrder(prefer, twoForks())
 		require.ErrorContains(t, err, want)
 	}
-	require.ErrorContains(t, fsynctest.TestOrder(chain.Longer, nil), "at least 3")
+	require.ErrorContains(t, fsynctest.CheckOrder(chain.Longer, nil), "at least 3")
 }

@@ -24,6 +24,7 @@ const (
 // A gate is one relay, at which the suite shows tickets.
 type gate struct {
 	*stage.Stage
+	cfg    Config
 	params overlay.Params
 	index  *stake.Index
 	probe  *probe
@@ -43,8 +44,8 @@ type request struct {
 // gateSlot is when the tickets are shown: time stamps 60, 80 and 100 live.
 const gateSlot, liveStamp = 105, 80
 
-func newGate() *gate {
-	g := &gate{Stage: stage.New(1, gateSlot), params: params}
+func newGate(cfg Config) *gate {
+	g := &gate{Stage: stage.New(cfg.Seed, gateSlot), cfg: cfg, params: params}
 	g.params.MinStake, g.params.MinRegistration = stake.Fraction(1, 10), 2
 	g.Add(50, 1)
 	g.Add(25, 2) // Θ = 3
@@ -62,7 +63,7 @@ func (g *gate) request(party int) *request {
 
 // open starts the keeper, under the first seed with which the requests pick whom
 // they should, and has each shown once.
-func (g *gate) open(open opener, requests ...*request) (Overlay, error) {
+func (g *gate) open(requests ...*request) (Overlay, error) {
 	tickets := make([]overlay.Ticket, len(requests))
 	for seed, found := 0, false; !found; seed++ {
 		g.index, found = g.Index(seed), true
@@ -83,7 +84,7 @@ func (g *gate) open(open opener, requests ...*request) (Overlay, error) {
 	}
 	cfg := g.Overlay(keeper, 0, g.params)
 	cfg.Keys = nil
-	o, p, err := open.probed(g.Stage, cfg, g.index)
+	o, p, err := g.cfg.probed(g.Stage, cfg, g.index)
 	if err != nil {
 		return nil, err
 	}
@@ -134,8 +135,8 @@ func (*visitor) Received(fnet.Conn, fnet.Kind, []byte) {}
 func (*visitor) Closed(fnet.Conn, error)               {}
 
 // refusalClaims has a claim for each check of "Handling incoming connections".
-func refusalClaims() []claims.Claim[opener] {
-	var all []claims.Claim[opener]
+func refusalClaims() []claims.Claim[Config] {
+	var all []claims.Claim[Config]
 	for _, c := range []struct {
 		what  string
 		spoil func(*gate, *request)
@@ -156,11 +157,11 @@ func refusalClaims() []claims.Claim[opener] {
 		{"a malformed ticket", func(_ *gate, r *request) { r.payload = []byte{0x86, 0xff} }},
 		{"a connection without a ticket", func(_ *gate, r *request) { r.payload = []byte{} }},
 	} {
-		all = append(all, claims.Claim[opener]{Text: c.what + " is refused", Check: func(open opener) error {
-			g := newGate()
+		all = append(all, claims.Claim[Config]{Text: c.what + " is refused", Check: func(cfg Config) error {
+			g := newGate(cfg)
 			r := g.request(owner)
 			c.spoil(g, r)
-			o, err := g.open(open, r)
+			o, err := g.open(r)
 			if err != nil {
 				return err
 			}
@@ -174,15 +175,15 @@ func refusalClaims() []claims.Claim[opener] {
 	return all
 }
 
-var admissionClaims = []claims.Claim[opener]{
+var admissionClaims = []claims.Claim[Config]{
 	{Text: "a valid ticket holds a link until it expires, and no longer", Check: holdsUntilExpiry},
 	{Text: "one ticket opens one link", Check: opensOneLink},
 	{Text: "a full relay keeps the tickets with the most stake behind them", Check: evictsTheLeast},
 }
 
-func holdsUntilExpiry(open opener) error {
-	g := newGate()
-	o, err := g.open(open, g.request(owner))
+func holdsUntilExpiry(cfg Config) error {
+	g := newGate(cfg)
+	o, err := g.open(g.request(owner))
 	if err != nil {
 		return err
 	}
@@ -199,11 +200,11 @@ func holdsUntilExpiry(open opener) error {
 	return g.probe.err
 }
 
-func opensOneLink(open opener) error {
-	g := newGate()
+func opensOneLink(cfg Config) error {
+	g := newGate(cfg)
 	first, second := g.request(owner), g.request(owner)
 	first.from, second.from = g.Parties[owner].Relays[0], g.Parties[owner].Relays[1]
-	o, err := g.open(open, first, second)
+	o, err := g.open(first, second)
 	if err != nil {
 		return err
 	}
@@ -214,11 +215,11 @@ func opensOneLink(open opener) error {
 	return nil
 }
 
-func evictsTheLeast(open opener) error {
-	g := newGate()
+func evictsTheLeast(cfg Config) error {
+	g := newGate(cfg)
 	g.params.MaxInbound, g.params.MinRegistration = 1, 0
 	requests := []*request{g.request(dust), g.request(owner), g.request(other)} // α/Θ is 1%, 8.3% and 8%
-	o, err := g.open(open, requests...)
+	o, err := g.open(requests...)
 	if err != nil {
 		return err
 	}

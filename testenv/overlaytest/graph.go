@@ -18,7 +18,7 @@ var params = overlay.Params{Degree: 3, Refresh: 20, MinStake: stake.Fraction(1, 
 const settle = 3
 
 // graphClaims are about a network of honest relays.
-var graphClaims = []claims.Claim[opener]{
+var graphClaims = []claims.Claim[Config]{
 	{Text: "the first links are those that the tickets pick by stake", Check: inNetwork(func(n *network) error {
 		return n.at(settle, n.noneMissing, n.noneExtra)
 	})},
@@ -42,9 +42,9 @@ type network struct {
 	indexOf  func(stamp clock.Slot) *stake.Index
 }
 
-func inNetwork(check func(*network) error) func(opener) error {
-	return func(open opener) error {
-		n := &network{Stage: stage.New(1, 0)}
+func inNetwork(check func(*network) error) func(Config) error {
+	return func(cfg Config) error {
+		n := &network{Stage: stage.New(cfg.Seed, 0)}
 		for i := range uint64(24) {
 			relays := 1
 			if i%6 == 0 {
@@ -56,7 +56,7 @@ func inNetwork(check func(*network) error) func(opener) error {
 		n.indexOf = func(clock.Slot) *stake.Index { return index }
 		for party, entry := range n.Parties {
 			for relay := range entry.Relays {
-				o, p, err := open.probed(n.Stage, n.Overlay(party, relay, params), index)
+				o, p, err := cfg.probed(n.Stage, n.Overlay(party, relay, params), index)
 				if err != nil {
 					return err
 				}

@@ -8,6 +8,7 @@
 package overlaytest
 
 import (
+	"errors"
 	"slices"
 
 	"github.com/stakemesh/stakemesh/clock"
@@ -22,21 +23,25 @@ type Overlay interface {
 	Close()
 }
 
-// opener starts one relay of the implementation.
-type opener func(overlay.Config, *stake.Index) (Overlay, error)
+// Config describes an implementation. Only New is required.
+type Config struct {
+	// New starts one relay, as [overlay.New] does. The suite sets the configuration's
+	// required fields, Keys and Protocols. The relay must draw the tickets of
+	// [overlay.Ticket], and read them as [overlay.KindTicket] messages.
+	New func(overlay.Config, *stake.Index) (Overlay, error)
+	// Seed fixes the parties' tickets and the relays' random streams.
+	Seed uint64
+}
 
-// TestOverlay runs the contract on the relays that open starts. It returns nil,
-// or an error with a line for each claim that failed. It is deterministic, and
-// runs in simulated time on the ideal Fnet and Fvrf.
+// TestOverlay runs the contract, in simulated time on the ideal Fnet and Fvrf. It
+// returns nil, or an error with a line for each claim that failed. It is deterministic.
 //
-//	if err := overlaytest.TestOverlay(myoverlay.New); err != nil {
+//	if err := overlaytest.TestOverlay(overlaytest.Config{New: newMyOverlay}); err != nil {
 //		t.Fatal(err)
 //	}
-//
-// The suite sets the configuration's required fields, Keys and Protocols. The
-// implementation must draw the tickets of [overlay.Ticket], and read them as
-// [overlay.KindTicket] messages.
-func TestOverlay[O Overlay](open func(overlay.Config, *stake.Index) (O, error)) error {
-	var subject opener = func(cfg overlay.Config, index *stake.Index) (Overlay, error) { return open(cfg, index) }
-	return claims.CheckAll(subject, slices.Concat(graphClaims, admissionClaims, refusalClaims()))
+func TestOverlay(cfg Config) error {
+	if cfg.New == nil {
+		return errors.New("the configuration needs a New")
+	}
+	return claims.CheckAll(cfg, slices.Concat(graphClaims, admissionClaims, refusalClaims()))
 }

@@ -1,6 +1,7 @@
 package overlaytest_test
 
 import (
+	"flag"
 	"fmt"
 	"strings"
 	"testing"
@@ -12,13 +13,33 @@ import (
 	"github.com/stakemesh/stakemesh/testenv/overlaytest"
 )
 
+var seeds = flag.Uint64("seeds", 2, "seeds on which to run the suite on our overlay")
+
+func newOverlay(cfg overlay.Config, index *stake.Index) (overlaytest.Overlay, error) {
+	return overlay.New(cfg, index)
+}
+
 func ExampleTestOverlay() {
-	fmt.Println(overlaytest.TestOverlay(overlay.New))
+	fmt.Println(overlaytest.TestOverlay(overlaytest.Config{New: newOverlay}))
 	// Output: <nil>
 }
 
+func TestOurOverlayPasses(t *testing.T) {
+	for seed := range *seeds {
+		require.NoError(t, overlaytest.TestOverlay(overlaytest.Config{New: newOverlay, Seed: seed + 1}), "seed %d", seed+1)
+	}
+}
+
+func TestUnusableConfigurationIsRefused(t *testing.T) {
+	require.ErrorContains(t, overlaytest.TestOverlay(overlaytest.Config{}), "needs a New")
+}
+
 func testPlain(f flaw) error {
-	return overlaytest.TestOverlay(func(cfg overlay.Config, index *stake.Index) (*plain, error) { return newPlain(cfg, index, f) })
+	return overlaytest.TestOverlay(overlaytest.Config{
+		New: func(cfg overlay.Config, index *stake.Index) (overlaytest.Overlay, error) {
+			return newPlain(cfg, index, f)
+		},
+	})
 }
 
 func TestSecondImplementationPasses(t *testing.T) {

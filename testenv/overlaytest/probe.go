@@ -23,10 +23,10 @@ type probe struct {
 }
 
 // probed starts a relay with a probe on its links.
-func (open opener) probed(s *stage.Stage, cfg overlay.Config, index *stake.Index) (Overlay, *probe, error) {
+func (c Config) probed(s *stage.Stage, cfg overlay.Config, index *stake.Index) (Overlay, *probe, error) {
 	p := &probe{stage: s, self: cfg.Net.Self(), links: map[stake.RelayKey]*probeSession{}}
 	cfg.Protocols = []overlay.Protocol{p}
-	o, err := open(cfg, index)
+	o, err := c.New(cfg, index)
 	if err != nil {
 		return nil, nil, fmt.Errorf("starting %s: %w", s.Name(p.self), err)
 	}

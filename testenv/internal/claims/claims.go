@@ -4,7 +4,6 @@ package claims
 import (
 	"errors"
 	"fmt"
-	"runtime/debug"
 )
 
 // Claim is one sentence of a contract, with the check of it on a subject.
@@ -18,22 +17,13 @@ type Claim[S any] struct {
 func CheckAll[S any](subject S, all []Claim[S]) error {
 	var errs []error
 	for _, c := range all {
-		if err := c.guarded(subject); err != nil {
+		var err error
+		if caught := Catch(func() { err = c.Check(subject) }); caught != nil {
+			err = caught
+		}
+		if err != nil {
 			errs = append(errs, fmt.Errorf("%s: %w", c.Text, err))
 		}
 	}
 	return errors.Join(errs...)
-}
-
-func (c Claim[S]) guarded(subject S) (err error) {
-	defer func() {
-		switch p := recover().(type) {
-		case nil:
-		case failure:
-			err = p.error
-		default:
-			err = fmt.Errorf("panic: %v\n%s", p, debug.Stack())
-		}
-	}()
-	return c.Check(subject)
 }

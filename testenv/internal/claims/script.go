@@ -3,6 +3,7 @@ package claims
 import (
 	"cmp"
 	"fmt"
+	"runtime/debug"
 )
 
 // Script is a claim whose check is a long row of steps on a subject of its own.
@@ -26,19 +27,18 @@ func Must(step string, err error) { That(err == nil, "%s: %w", step, err) }
 
 // Catch runs part of a script, as on another goroutine, and returns why it gave
 // up or panicked.
-func Catch(part func()) error {
-	return Claim[func()]{Check: func(part func()) (err error) {
-		defer func() {
-			cause := recover()
-			if failed, ok := cause.(failure); ok {
-				err = failed.error
-			} else if cause != nil {
-				panic(cause)
-			}
-		}()
-		part()
-		return nil
-	}}.guarded(part)
+func Catch(part func()) (err error) {
+	defer func() {
+		switch p := recover().(type) {
+		case nil:
+		case failure:
+			err = p.error
+		default:
+			err = fmt.Errorf("panic: %v\n%s", p, debug.Stack())
+		}
+	}()
+	part()
+	return nil
 }
 
 // RunAll is [CheckAll] for scripts. It opens a subject for each, and closes it.
