@@ -39,11 +39,16 @@ func newStakeCommand() *cobra.Command {
 		Example: "  stakemesh stake validators.json\n  stakemesh stake pools.csv --stake-field active_stake --json",
 		RunE: func(cmd *cobra.Command, args []string) error {
 			flags.paths = append(flags.paths, args...)
-			r, err := flags.read(cmd)
-			if err != nil {
+			var summary stakeSummary
+			if err := interruptible(cmd, func() error { // sorting millions of parties takes a while too
+				r, err := flags.read(cmd)
+				if err == nil {
+					summary = summarizeStake(r)
+				}
+				return err
+			}); err != nil {
 				return err
 			}
-			summary := summarizeStake(r)
 			if asJSON {
 				return printJSON(cmd, summary)
 			}

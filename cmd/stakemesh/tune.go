@@ -78,8 +78,9 @@ func newTuneCommand() *cobra.Command {
 	return cmd
 }
 
-func (f *tuneFlags) check() error {
+func (f *tuneFlags) check(cmd *cobra.Command) error {
 	f.constants.Beta = f.beta.Float64()
+	num, den := f.study.Corrupt.Ratio()
 	switch {
 	case f.study.Trials < 1 || f.maxInbound < 1 || f.constants.LinkDelay < 1:
 		return errors.New("--trials, --max-inbound and --link-delay must be at least 1")
@@ -87,6 +88,8 @@ func (f *tuneFlags) check() error {
 		return errors.New("--beta and --c-max must be above 0")
 	case !f.study.Corrupt.Less(stake.Fraction(1, 1)):
 		return errors.New("--corrupt must leave some stake honest")
+	case cmd.Flags().Changed("max-eclipsed") && !f.maxEclipsed.Less(stake.Fraction(den-num, den)):
+		return fmt.Errorf("--max-eclipsed is %s, which is all the honest stake or more: write one percent as 1%% or 0.01", percent(f.maxEclipsed.Float64()))
 	case f.html == "":
 		return nil
 	}
@@ -107,7 +110,7 @@ func (f *tuneFlags) check() error {
 }
 
 func (f *tuneFlags) run(cmd *cobra.Command) error {
-	err := f.check()
+	err := f.check(cmd)
 	if err != nil {
 		return err
 	}

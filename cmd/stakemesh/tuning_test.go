@@ -70,6 +70,7 @@ func TestWaitingForAStakeFileCanBeInterrupted(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
 	require.Equal(t, exitInterrupted, run(ctx, []string{"stake", "-"}, stdin, io.Discard, io.Discard))
+	require.Equal(t, exitInterrupted, run(ctx, []string{"stake", "--top", "200000"}, nil, io.Discard, io.Discard))
 }
 
 func TestTunedSettingRatesTheSameAgain(t *testing.T) {
@@ -82,7 +83,7 @@ func TestTunedSettingRatesTheSameAgain(t *testing.T) {
 
 func TestTuneFailsOnlyOnAGoalThatWasAskedFor(t *testing.T) {
 	stdout, _ := withInput(t, "", "tune --degree 1", exitOK)
-	for _, want := range []string{"Measured", "Best attack found", "Proven", "relays", "uniformly", "allowed r", "--degree 1 --refresh 100 --min-stake 1/100", "above the goal"} {
+	for _, want := range []string{"Measured", "Best attack found", "Proven", "relays", "uniformly", "allowed r", "--degree 1 --refresh 100 --min-stake 1/100", "above the goal", "which misses the goal"} {
 		require.Contains(t, stdout, want)
 	}
 	withInput(t, "", "tune --degree 1 --max-eclipsed 1%", exitFailed)
@@ -134,6 +135,7 @@ func TestTuningCommandsNameWhatIsWrong(t *testing.T) {
 		"stake --decimal dot":          "point or comma",
 		"stake --top 0":                "--top",
 		"tune --stake-field x":         "need a stake file",
+		"tune --max-eclipsed 1":        "write one percent as 1%",
 		"tune --trials 0":              "--trials",
 		"tune --degree 0":              "degree",
 		"tune --corrupt 1":             "--corrupt",

@@ -188,9 +188,16 @@ func (r Report) config() Section {
 		inbound = fmt.Sprintf(", MaxInbound: %d", p.MaxInbound)
 	}
 	num, den := p.MinStake.Ratio()
-	return Section{Title: "Configuration", Code: true, Rows: [][]string{
+	s := Section{Title: "Configuration", Code: true, Rows: [][]string{
 		{"stakemesh genesis", fmt.Sprintf("--degree %d --refresh %d --min-stake %s", p.Degree, p.Refresh, r.minStake())},
 		{"genesis.json", fmt.Sprintf(`"degree": %d, "refresh": %d, "min_stake": %q`, p.Degree, p.Refresh, r.minStake())},
 		{"Go", fmt.Sprintf("overlay.Params{Degree: %d, Refresh: %d, MinStake: stake.Fraction(%d, %d)%s}", p.Degree, p.Refresh, num, den, inbound)},
 	}}
+	if !r.MeetsGoal() {
+		s.Title += ", which misses the goal"
+	}
+	if int64(p.Refresh) < int64(r.Rating.Theorem.MinRefresh) {
+		s.Notes = []string{"r is as given by --refresh. It changes no measured figure: only the theorem asks for a larger one."}
+	}
+	return s
 }
