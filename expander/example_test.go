@@ -35,13 +35,15 @@ func Example() {
 	// siege eclipses: 0.4
 }
 
-func ExampleStudy_Search() {
-	study := expander.Study{Stake: stake.Generate(100, 1), Corrupt: stake.Fraction(3, 10), Seed: 1}
-	params, err := study.Search(context.Background(), overlay.Params{}, expander.Goal{MaxEclipsed: stake.Fraction(1, 100)})
+// Find the cheapest overlay at which 30% of the stake eclipses at most 1%.
+func ExampleStudy() {
+	ctx := context.Background()
+	study := expander.Study{Stake: stake.Generate(100, 1), Corrupt: stake.Fraction(30, 100)}
+	params, err := study.Search(ctx, overlay.Params{}, expander.Goal{MaxEclipsed: stake.Fraction(1, 100)})
 	if err != nil {
 		log.Fatal(err)
 	}
-	outcome, err := study.Rate(context.Background(), params)
+	outcome, err := study.Rate(ctx, params)
 	if err != nil {
 		log.Fatal(err)
 	}
