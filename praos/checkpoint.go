@@ -98,7 +98,7 @@ func (n *Network) unpackState(p *packedCheckpoint) (*State, error) {
 	if p.Network != n.id {
 		return nil, fmt.Errorf("it is of network %x, and this is network %x", p.Network, n.id)
 	}
-	h, err := parseHeader(p.Header)
+	h, err := decodeHeader(p.Header)
 	if err != nil {
 		return nil, err
 	}

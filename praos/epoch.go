@@ -108,7 +108,7 @@ func (s *State) lineup() lineup {
 		return l
 	}
 	parties := slices.DeleteFunc(slices.Clone(s.ledger.Parties()), func(p Party) bool {
-		return p.Stake < max(n.params.MinRegistration, 1)
+		return p.Stake < max(n.params.StakeToRegister, 1)
 	})
 	l := lineup{snapshot: s.schedule.next.snapshot}
 	if fresh, err := newSnapshot(parties); err != nil {

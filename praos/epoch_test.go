@@ -230,7 +230,7 @@ func TestInvalidIndexFromALedgerKeepsTheLastOneAndWarns(t *testing.T) {
 
 func TestPartyJoinsAndAnotherRetiresOverTheIdealFsync(t *testing.T) {
 	params := epochParams()
-	params.EpochLength, params.MinRegistration, params.FinalDepth = 120, 100, 10
+	params.EpochLength, params.StakeToRegister, params.FinalDepth = 120, 100, 10
 	r := newRig(t, setup{params: params, open: ledger.Open})
 	joiner := ledger.NewWallet(r.net, "", seedOf("joiner"))
 	keys := r.suites.NewKeys(joiner.ID(), seedOf("joiner's keys"))
@@ -241,7 +241,7 @@ func TestPartyJoinsAndAnotherRetiresOverTheIdealFsync(t *testing.T) {
 	require.NoError(t, err)
 	register, err := joiner.Register(0, ledger.Registration{
 		Relays: []ledger.RelayClaim{relay}, TicketKey: r.suites.VRF.NewKey(seedOf("joiner's tickets")),
-		LeaderKey: keys.VRF, Signing: keys.Signing[0],
+		LeaderKey: keys.Leader[0], Signing: keys.Signing[0],
 	})
 	require.NoError(t, err)
 

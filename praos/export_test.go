@@ -21,7 +21,7 @@ func Craft(s *State, keys *Keys, slot clock.Slot, body []byte, edit func(*RawHea
 		Version: formatVersion, Parent: s.header.ID, Height: s.header.Height + 1, Slot: slot, Issuer: keys.Party,
 		View: e.id, BodyRoot: chain.BodyRoot(body), BodySize: uint32(len(body)),
 	}
-	h.Output, h.Proof = keys.VRF.Eval(e.leaderInput(slot))
+	h.Output, h.Proof = keys.Leader[0].Eval(e.leaderInput(slot))
 	if edit != nil {
 		edit(h)
 	}

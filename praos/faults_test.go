@@ -108,7 +108,7 @@ func TestFault17KeyNearItsEndIsWarnedOfAndAnExpiredOneStillRelays(t *testing.T) 
 	params := testParams()
 	params.KESPeriod = 10
 	r := newRig(t, setup{params: params})
-	r.genesis.Parties[1].KESStart, r.keys[1].Signing[0].Start = 30, 30
+	r.genesis.Parties[1].SigningStart, r.keys[1].Signing[0].Start = 30, 30
 	r.net = r.freshNetwork()
 	p := r.start(praos.Config{Keys: r.keys[0]})
 
@@ -135,9 +135,9 @@ func TestFault17UnregisteredKeyIsNamedAndTheNodeStillRelays(t *testing.T) {
 	theirs := r.grow(r.net.Origin(), 3, "")
 	for cause, keys := range map[string]*praos.Keys{
 		"is not in the index": other,
-		"leads with VRF key":  {Party: own.Party, VRF: other.VRF, Signing: own.Signing},
-		"signs with KES key":  {Party: own.Party, VRF: own.VRF, Signing: other.Signing},
-		"from period 0":       {Party: own.Party, VRF: own.VRF, Signing: []praos.SigningKey{{Key: own.Signing[0].Key, Start: 1}}},
+		"leads with VRF key":  {Party: own.Party, Leader: other.Leader, Signing: own.Signing},
+		"signs with KES key":  {Party: own.Party, Leader: own.Leader, Signing: other.Signing},
+		"from period 0":       {Party: own.Party, Leader: own.Leader, Signing: []praos.SigningKey{{Key: own.Signing[0].Key, Start: 1}}},
 	} {
 		p := r.start(praos.Config{Keys: keys})
 		assert.ErrorContains(t, p.warning(praos.ErrKeyNotRegistered), cause)
@@ -159,13 +159,13 @@ func TestFault17RenewedKeysTakeOverWithoutAMissedSlot(t *testing.T) {
 	r.clock.RunToSlot(150)
 	require.Error(t, p.warning(praos.ErrKeyExpiring))
 
-	tx, err := r.wallet(0).Register(0, ledger.Registration{LeaderKey: fresh.VRF, Signing: fresh.Signing[0]})
+	tx, err := r.wallet(0).Register(0, ledger.Registration{LeaderKey: fresh.Leader[0], Signing: fresh.Signing[0]})
 	require.NoError(t, err)
 	body = ledger.Body(tx)
 	r.clock.RunToSlot(200)
 	assert.ErrorContains(t, p.warning(praos.ErrKeyNotRegistered), "epoch 4", "it is warned an epoch ahead")
 
-	p.SetKeys(&praos.Keys{Party: old.Party, VRF: old.VRF, NextVRF: fresh.VRF, Signing: append(old.Signing, fresh.Signing...)})
+	p.SetKeys(&praos.Keys{Party: old.Party, Leader: append(old.Leader, fresh.Leader...), Signing: append(old.Signing, fresh.Signing...)})
 	assert.Empty(t, p.Health())
 	r.clock.RunToSlot(400)
 	assert.Zero(t, p.Stats().Missed)

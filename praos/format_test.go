@@ -44,7 +44,7 @@ func TestFrozenSamplesStillOpen(t *testing.T) {
 	assert.Equal(t, sample(t, "checkpoint"), written)
 
 	// The block opens epoch 2, so it pins the seed, the snapshot and the lottery too.
-	h, err := praos.ReadHeader(sample(t, "header"))
+	h, err := praos.ParseHeader(sample(t, "header"))
 	require.NoError(t, err)
 	s, err := c.State().Apply(chain.Block{Header: h, Body: sample(t, "body")})
 	require.NoError(t, err)
@@ -67,7 +67,7 @@ func FuzzHeader(f *testing.F) {
 	r.clock.RunToSlot(1000)
 	rules := r.start(praos.Config{Network: net, Checkpoint: c}).Rules()
 	f.Fuzz(func(t *testing.T, raw []byte) {
-		h, err := praos.ReadHeader(raw)
+		h, err := praos.ParseHeader(raw)
 		if err != nil {
 			return
 		}

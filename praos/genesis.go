@@ -39,8 +39,8 @@ func (g *Genesis) snapshot() (*snapshot, error) {
 		return nil, fmt.Errorf("%w: a slot lasts %s", ErrInvalidGenesis, g.SlotLength)
 	}
 	for _, p := range g.Parties {
-		if p.Stake < g.MinRegistration {
-			return nil, fmt.Errorf("%w: party %q holds %d, and registering takes %d", ErrInvalidGenesis, p.ID, p.Stake, g.MinRegistration)
+		if p.Stake < g.StakeToRegister {
+			return nil, fmt.Errorf("%w: party %q holds %d, and registering takes %d", ErrInvalidGenesis, p.ID, p.Stake, g.StakeToRegister)
 		}
 	}
 	s, err := newSnapshot(g.Parties)
@@ -68,7 +68,7 @@ func ParseGenesis(data []byte) (*Genesis, error) {
 		Params: Params{
 			ActiveSlots: stake.Fraction(p.ActiveSlots[0], p.ActiveSlots[1]), FinalDepth: p.FinalDepth,
 			EpochLength: p.EpochLength, SeedWindow: p.SeedWindow, KESPeriod: p.KESPeriod,
-			Skew: p.Skew, MaxBodySize: p.MaxBodySize, MinRegistration: p.MinRegistration,
+			Skew: p.Skew, MaxBodySize: p.MaxBodySize, StakeToRegister: p.StakeToRegister,
 			Degree: p.Degree, Refresh: p.Refresh, MinStake: stake.Fraction(p.MinStake[0], p.MinStake[1]),
 		},
 		Parties: unpackParties(p.Parties), Seed: p.Seed, Ledger: p.Ledger,
@@ -90,7 +90,7 @@ type packedGenesis struct {
 	KESPeriod       clock.Slot    `cbor:"5,keyasint,omitempty"`
 	Skew            time.Duration `cbor:"6,keyasint,omitempty"`
 	MaxBodySize     int           `cbor:"7,keyasint,omitempty"`
-	MinRegistration uint64        `cbor:"8,keyasint,omitempty"`
+	StakeToRegister uint64        `cbor:"8,keyasint,omitempty"`
 	Degree          int           `cbor:"9,keyasint"`
 	Refresh         clock.Slot    `cbor:"10,keyasint"`
 	MinStake        [2]uint64     `cbor:"11,keyasint"`
@@ -107,7 +107,7 @@ func (g *Genesis) pack() packedGenesis {
 	return packedGenesis{
 		ActiveSlots: ratio(g.ActiveSlots), FinalDepth: g.FinalDepth,
 		EpochLength: g.EpochLength, SeedWindow: g.SeedWindow, KESPeriod: g.KESPeriod,
-		Skew: g.Skew, MaxBodySize: g.MaxBodySize, MinRegistration: g.MinRegistration,
+		Skew: g.Skew, MaxBodySize: g.MaxBodySize, StakeToRegister: g.StakeToRegister,
 		Degree: g.Degree, Refresh: g.Refresh, MinStake: ratio(g.MinStake),
 		Parties: packParties(sortedParties(g.Parties)), Seed: g.Seed, Ledger: g.Ledger,
 		Start: [2]int64{g.Start.Unix(), int64(g.Start.Nanosecond())}, SlotLength: g.SlotLength, VRF: g.VRF,

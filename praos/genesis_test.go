@@ -53,12 +53,12 @@ func TestBadGenesisIsRefusedWithItsCause(t *testing.T) {
 		"outlives":          func(g *praos.Genesis) { g.Refresh = 10_000 },
 		"a slot lasts":      func(g *praos.Genesis) { g.SlotLength = -time.Second },
 		"no party":          func(g *praos.Genesis) { g.Parties = nil },
-		"registering takes": func(g *praos.Genesis) { g.MinRegistration = 1001 },
+		"registering takes": func(g *praos.Genesis) { g.StakeToRegister = 1001 },
 		"same leader key":   func(g *praos.Genesis) { g.Parties[0].LeaderKey = g.Parties[1].LeaderKey },
 		"same VRF key":      func(g *praos.Genesis) { g.Parties[0].VRFKey = g.Parties[1].VRFKey },
-		"missing":           func(g *praos.Genesis) { g.Parties[0].KESKey = nil },
+		"missing":           func(g *praos.Genesis) { g.Parties[0].SigningKey = nil },
 		"small order":       func(g *praos.Genesis) { g.Parties[0].LeaderKey = make([]byte, 32) },
-		"invalid KES key":   func(g *praos.Genesis) { g.Parties[0].KESKey = []byte{1} },
+		"invalid KES key":   func(g *praos.Genesis) { g.Parties[0].SigningKey = []byte{1} },
 	} {
 		g := *r.genesis
 		g.Parties = slices.Clone(g.Parties)
@@ -71,9 +71,9 @@ func TestBadGenesisIsRefusedWithItsCause(t *testing.T) {
 
 func TestGenesisFileKeepsEveryField(t *testing.T) {
 	g := newRig(t, setup{params: epochParams()}).genesis
-	g.SeedWindow, g.KESPeriod, g.Skew, g.MaxBodySize, g.MinRegistration = 7, 8, 9, 10, 11
+	g.SeedWindow, g.KESPeriod, g.Skew, g.MaxBodySize, g.StakeToRegister = 7, 8, 9, 10, 11
 	g.Start, g.SlotLength, g.VRF = time.Date(2030, 1, 2, 3, 4, 5, 6, time.UTC), time.Second, "ecvrf"
-	g.Parties[0].KESStart = 12
+	g.Parties[0].SigningStart = 12
 	data, err := g.MarshalBinary()
 	require.NoError(t, err)
 	read, err := praos.ParseGenesis(data)

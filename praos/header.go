@@ -31,16 +31,16 @@ type header struct {
 	raw []byte
 }
 
-// ReadHeader parses the header of a Praos block. It checks the form alone.
-func ReadHeader(raw []byte) (*chain.Header, error) {
-	h, err := parseHeader(raw)
+// ParseHeader reads the header of a Praos block. It checks the form alone.
+func ParseHeader(raw []byte) (*chain.Header, error) {
+	h, err := decodeHeader(raw)
 	if err != nil {
 		return nil, err
 	}
 	return h.public(), nil
 }
 
-func parseHeader(raw []byte) (*header, error) {
+func decodeHeader(raw []byte) (*header, error) {
 	if len(raw) > chain.MaxHeaderSize {
 		return nil, fmt.Errorf("%w: a header of %d bytes, want at most %d", ErrInvalidBlock, len(raw), chain.MaxHeaderSize)
 	}
@@ -82,7 +82,7 @@ func (h *header) signed(n *Network) []byte {
 // reread parses a header again, and makes sure that its fields are what its
 // bytes say: in an ideal world the adversary writes both.
 func reread(given *chain.Header) (*header, error) {
-	h, err := parseHeader(given.Raw)
+	h, err := decodeHeader(given.Raw)
 	if err != nil {
 		return nil, err
 	}

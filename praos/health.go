@@ -86,8 +86,8 @@ func (n *Node) holdsKeys(e *Epoch, p Party) error {
 
 // expiry returns the first slot for which a party's key cannot sign.
 func (n *Node) expiry(p Party) clock.Slot {
-	end := p.KESStart + n.network.suites.KES.Periods()
-	if n.params.KESPeriod == 0 || end < p.KESStart || end > uint64(maxSlot/n.params.KESPeriod) {
+	end := p.SigningStart + n.network.suites.KES.Periods()
+	if n.params.KESPeriod == 0 || end < p.SigningStart || end > uint64(maxSlot/n.params.KESPeriod) {
 		return math.MaxInt64
 	}
 	return clock.Slot(end) * n.params.KESPeriod

@@ -22,7 +22,7 @@ type Suites struct {
 func (s Suites) NewKeys(party stake.PartyID, seed [32]byte) *Keys {
 	return &Keys{
 		Party:   party,
-		VRF:     s.VRF.NewKey(hash("leader key", seed[:])),
+		Leader:  []fvrf.SecretKey{s.VRF.NewKey(hash("leader key", seed[:]))},
 		Signing: []SigningKey{{Key: s.KES.NewKey(hash("signing key", seed[:]))}},
 	}
 }
@@ -39,9 +39,8 @@ type SigningKey struct {
 // producer holds both the old and the new, and uses those that are registered.
 type Keys struct {
 	Party   stake.PartyID
-	VRF     fvrf.SecretKey // the leader key
-	NextVRF fvrf.SecretKey // its successor, if there is one
-	Signing []SigningKey
+	Leader  []fvrf.SecretKey // prove that it leads a slot; the oldest first
+	Signing []SigningKey     // sign its headers; the oldest first
 	// Save, if set, durably replaces the stored copy of a key that has evolved. A
 	// node calls it from offloaded work, before it signs with the key.
 	Save func(SigningKey) error
@@ -51,30 +50,21 @@ type Keys struct {
 // newest keys added.
 func (k *Keys) Entry(entry stake.Party) Party {
 	p := Party{Party: entry}
-	for _, key := range k.leaderKeys() {
+	for _, key := range k.Leader {
 		p.LeaderKey = key.Public()
 	}
 	for _, s := range k.Signing {
-		if s.Start >= p.KESStart {
-			p.KESKey, p.KESStart = s.Key.Public(), s.Start
+		if s.Start >= p.SigningStart {
+			p.SigningKey, p.SigningStart = s.Key.Public(), s.Start
 		}
 	}
 	return p
 }
 
-func (k *Keys) leaderKeys() (keys []fvrf.SecretKey) {
-	for _, key := range []fvrf.SecretKey{k.VRF, k.NextVRF} {
-		if key != nil {
-			keys = append(keys, key)
-		}
-	}
-	return keys
-}
-
 // signingKey returns the key that a party has registered.
 func (k *Keys) signingKey(p Party) (SigningKey, bool) {
 	for _, s := range k.Signing {
-		if s.Start == p.KESStart && bytes.Equal(s.Key.Public(), p.KESKey) {
+		if s.Start == p.SigningStart && bytes.Equal(s.Key.Public(), p.SigningKey) {
 			return s, true
 		}
 	}
@@ -88,7 +78,7 @@ func (k *Keys) signerFor(e *Epoch, slot clock.Slot) (kes.SecretKey, uint64, erro
 	s, ok := k.signingKey(p)
 	if !ok {
 		return nil, 0, fmt.Errorf("%w: in epoch %d party %q signs with KES key %x from period %d, which this node lacks",
-			ErrKeyNotRegistered, e.number, k.Party, p.KESKey, p.KESStart)
+			ErrKeyNotRegistered, e.number, k.Party, p.SigningKey, p.SigningStart)
 	}
 	period, ok := e.network.keyPeriod(s.Start, slot)
 	if !ok {

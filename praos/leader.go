@@ -28,7 +28,7 @@ func (e *Epoch) candidate(keys *Keys) (*candidate, error) {
 	if !ok {
 		return nil, fmt.Errorf("%w: party %q is not in the index of epoch %d", ErrKeyNotRegistered, keys.Party, e.number)
 	}
-	for _, key := range keys.leaderKeys() {
+	for _, key := range keys.Leader {
 		if bytes.Equal(key.Public(), p.LeaderKey) {
 			return &candidate{key, e.threshold(p), e.leaderInput(0)}, nil
 		}
@@ -74,14 +74,14 @@ func (e *Epoch) checkIssuer(h *header) error {
 	if t := e.threshold(p); !t.admits(&h.Output) {
 		return fmt.Errorf("%w: the VRF output of %q is above its threshold", ErrNotLeader, h.Issuer)
 	}
-	period, ok := n.keyPeriod(p.KESStart, h.Slot)
+	period, ok := n.keyPeriod(p.SigningStart, h.Slot)
 	if !ok {
 		return fmt.Errorf("%w: the KES key of %q does not live in slot %d", ErrBadSignature, h.Issuer, h.Slot)
 	}
 	if !n.suites.VRF.Verify(p.LeaderKey, e.leaderInput(h.Slot), h.Output, h.Proof) {
 		return fmt.Errorf("%w: the VRF proof of %q is wrong", ErrNotLeader, h.Issuer)
 	}
-	if !n.suites.KES.Verify(p.KESKey, period, h.signed(n), h.Signature) {
+	if !n.suites.KES.Verify(p.SigningKey, period, h.signed(n), h.Signature) {
 		return fmt.Errorf("%w: it is not that of %q for its period %d", ErrBadSignature, h.Issuer, period)
 	}
 	if own {

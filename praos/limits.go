@@ -3,10 +3,11 @@ package praos
 import "time"
 
 const (
-	// DefaultMaxBodySize is the largest body of a network that sets no bound.
-	DefaultMaxBodySize = 2 << 20
-	// MaxFinalDepth bounds k, as a node keeps the state after each of k+1 blocks.
-	MaxFinalDepth = 1 << 16
+	// defaultMaxBodySize is the largest body of a network that sets no bound. It is
+	// part of such a network's rules, and so never changes.
+	defaultMaxBodySize = 2 << 20
+	// maxFinalDepth bounds k, as a node keeps the state after each of k+1 blocks.
+	maxFinalDepth = 1 << 16
 
 	// minEpochLength leaves a slot each for the seed, its settling and the overlay's start.
 	minEpochLength = 3

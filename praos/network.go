@@ -43,7 +43,7 @@ func NewNetwork(g *Genesis, suites Suites, open OpenLedger) (*Network, error) {
 		return nil, err
 	}
 	for _, p := range first.parties {
-		if err := errors.Join(suites.VRF.CheckKey(p.VRFKey), suites.VRF.CheckKey(p.LeaderKey), suites.KES.CheckKey(p.KESKey)); err != nil {
+		if err := errors.Join(suites.VRF.CheckKey(p.VRFKey), suites.VRF.CheckKey(p.LeaderKey), suites.KES.CheckKey(p.SigningKey)); err != nil {
 			return nil, fmt.Errorf("%w: party %q: %w", ErrInvalidGenesis, p.ID, err)
 		}
 	}

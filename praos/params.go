@@ -24,16 +24,17 @@ type Params struct {
 	KESPeriod clock.Slot
 	// Skew is how early a block may arrive: how far two honest clocks may differ.
 	Skew time.Duration
-	// MaxBodySize bounds a body, in bytes. Zero means [DefaultMaxBodySize].
+	// MaxBodySize bounds a body, in bytes. Zero means 2 MiB.
 	MaxBodySize int
-	// MinRegistration is the least stake with which a party is in an index.
-	MinRegistration uint64
+	// StakeToRegister is the least stake, in the ledger's units, with which a party
+	// is in an index.
+	StakeToRegister uint64
 
 	// The overlay's d, r and α_min are constants of the network too. Praos itself
 	// needs only d·r, the life of a ticket, to know which indexes are still in use.
-	Degree   int
-	Refresh  clock.Slot
-	MinStake stake.Share
+	Degree   int         // d: how many refresh periods a ticket lives
+	Refresh  clock.Slot  // r: slots between two draws
+	MinStake stake.Share // α_min: the stake that earns one ticket a draw; a party may hold less
 }
 
 // DefaultParams returns static stake with f = 0.05 and k = 20, over an overlay
@@ -54,8 +55,8 @@ func (p Params) Check() error {
 	switch {
 	case p.ActiveSlots.IsZero():
 		fault = "the share of active slots is 0, so no block would ever be made"
-	case p.FinalDepth < 1 || p.FinalDepth > MaxFinalDepth:
-		fault = fmt.Sprintf("the final depth is %d: want 1 to %d", p.FinalDepth, MaxFinalDepth)
+	case p.FinalDepth < 1 || p.FinalDepth > maxFinalDepth:
+		fault = fmt.Sprintf("the final depth is %d: want 1 to %d", p.FinalDepth, maxFinalDepth)
 	case p.EpochLength != 0 && (p.EpochLength < minEpochLength || p.EpochLength > maxSlots):
 		fault = fmt.Sprintf("an epoch has %d slots: want %d to 2^40, or 0 for static stake", p.EpochLength, minEpochLength)
 	case p.SeedWindow != 0 && (p.SeedWindow < 0 || p.SeedWindow >= p.EpochLength):
@@ -86,7 +87,7 @@ func (p Params) KESPeriodOf(slot clock.Slot) uint64 { return periodOf(slot, p.KE
 // BodyLimit returns the size of the largest valid body, in bytes.
 func (p Params) BodyLimit() int {
 	if p.MaxBodySize == 0 {
-		return DefaultMaxBodySize
+		return defaultMaxBodySize
 	}
 	return p.MaxBodySize
 }

@@ -16,9 +16,9 @@ import (
 // keys with which it makes blocks. Its slices are shared, and never changed.
 type Party struct {
 	stake.Party
-	LeaderKey fvrf.PublicKey // proves that it leads a slot
-	KESKey    kes.PublicKey  // signs its headers
-	KESStart  uint64         // the network's KES period that is the key's period 0
+	LeaderKey    fvrf.PublicKey // proves that it leads a slot
+	SigningKey   kes.PublicKey  // signs its headers
+	SigningStart uint64         // the network's KES period that is the key's period 0
 }
 
 // Ledger gives bodies their meaning. A value is the ledger after one block. It
@@ -66,7 +66,7 @@ func newSnapshot(parties []Party) (*snapshot, error) {
 	}
 	leaders := make(map[string]stake.PartyID, len(parties))
 	for _, p := range s.parties {
-		if len(p.LeaderKey) == 0 || len(p.LeaderKey) > fvrf.MaxKeySize || len(p.KESKey) == 0 || len(p.KESKey) > kes.MaxKeySize {
+		if len(p.LeaderKey) == 0 || len(p.LeaderKey) > fvrf.MaxKeySize || len(p.SigningKey) == 0 || len(p.SigningKey) > kes.MaxKeySize {
 			return nil, fmt.Errorf("party %q: its leader key or its KES key is missing or too long", p.ID)
 		}
 		if other, taken := leaders[string(p.LeaderKey)]; taken {
@@ -100,12 +100,12 @@ func (s *snapshot) find(id stake.PartyID) (Party, bool) {
 }
 
 type packedParty struct {
-	_                            struct{} `cbor:",toarray"`
-	ID                           stake.PartyID
-	Stake                        uint64
-	Relays                       []packedRelay
-	TicketKey, LeaderKey, KESKey []byte
-	KESStart                     uint64
+	_                                struct{} `cbor:",toarray"`
+	ID                               stake.PartyID
+	Stake                            uint64
+	Relays                           []packedRelay
+	TicketKey, LeaderKey, SigningKey []byte
+	SigningStart                     uint64
 }
 
 type packedRelay struct {
@@ -117,7 +117,7 @@ type packedRelay struct {
 func packParties(parties []Party) []packedParty {
 	packed := make([]packedParty, len(parties))
 	for i, p := range parties {
-		packed[i] = packedParty{ID: p.ID, Stake: p.Stake, TicketKey: p.VRFKey, LeaderKey: p.LeaderKey, KESKey: p.KESKey, KESStart: p.KESStart}
+		packed[i] = packedParty{ID: p.ID, Stake: p.Stake, TicketKey: p.VRFKey, LeaderKey: p.LeaderKey, SigningKey: p.SigningKey, SigningStart: p.SigningStart}
 		for _, r := range p.Relays {
 			packed[i].Relays = append(packed[i].Relays, packedRelay{Key: r.Key, Address: r.Address})
 		}
@@ -128,7 +128,7 @@ func packParties(parties []Party) []packedParty {
 func unpackParties(packed []packedParty) []Party {
 	parties := make([]Party, len(packed))
 	for i, p := range packed {
-		parties[i] = Party{stake.Party{ID: p.ID, Stake: p.Stake, VRFKey: p.TicketKey}, p.LeaderKey, p.KESKey, p.KESStart}
+		parties[i] = Party{stake.Party{ID: p.ID, Stake: p.Stake, VRFKey: p.TicketKey}, p.LeaderKey, p.SigningKey, p.SigningStart}
 		for _, r := range p.Relays {
 			parties[i].Relays = append(parties[i].Relays, stake.Relay{Key: r.Key, Address: r.Address})
 		}

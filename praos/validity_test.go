@@ -90,7 +90,7 @@ func TestEachValidityCheckFailsAlone(t *testing.T) {
 			return s.craft(func(h *praos.RawHeader) { h.Issuer = "stranger" })
 		}},
 		{"5 another key", praos.ErrBadSignature, true, func(s site) chain.Block {
-			s.keys = &praos.Keys{Party: s.keys.Party, VRF: s.keys.VRF, Signing: s.freshKeys(99).Signing}
+			s.keys = &praos.Keys{Party: s.keys.Party, Leader: s.keys.Leader, Signing: s.freshKeys(99).Signing}
 			return s.craft(nil)
 		}},
 		{"5 another period", praos.ErrBadSignature, true, func(s site) chain.Block {

@@ -85,7 +85,7 @@ A checkpoint cannot be verified, so take it from a node that you trust.`,
 		Example: "  stakemesh checkpoint use today.checkpoint --config carol/node.toml",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			cfg, err := config.Load(disk.Disk{}, path)
+			cfg, err := config.Read(disk.Disk{}, path)
 			if err != nil {
 				return err
 			}

@@ -44,8 +44,8 @@ The seed is drawn here, after all keys are in.`,
 	f.register(cmd)
 	cmd.Flags().StringVar(&f.out, "out", "genesis.json", "the `file` to write; it is never overwritten")
 	cmd.Flags().StringVar(&f.start, "start", "1m", "when slot 0 begins: a `time` from now, or one such as 2030-01-31T12:00:00Z")
-	cmd.Flags().Uint64Var(&f.MinRegistration, "min-registration", 0, "the least stake of a party (default 1% of the smallest in the genesis)")
-	cmd.Flags().IntVar(&f.MaxBodySize, "max-body", 0, "the largest body of a block, in `bytes` (default 2097152)")
+	cmd.Flags().Uint64Var(&f.StakeToRegister, "stake-to-register", 0, "the least stake of a party (default 1% of the smallest in the genesis)")
+	cmd.Flags().IntVar(&f.MaxBodySize, "max-body-size", 0, "the largest body of a block, in `bytes` (default 2097152)")
 	addJSONFlag(cmd, &f.asJSON)
 	return cmd
 }
@@ -65,8 +65,8 @@ func (f *genesisFlags) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
-	if !cmd.Flags().Changed("min-registration") {
-		settings.MinRegistration = smallest / 100
+	if !cmd.Flags().Changed("stake-to-register") {
+		settings.StakeToRegister = smallest / 100
 	}
 	if settings.Start, err = parseStart(f.start); err != nil {
 		return err

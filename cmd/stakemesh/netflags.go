@@ -73,7 +73,7 @@ func (f *adminFlags) client() (*daemon.Client, error) {
 	if f.config == "" {
 		return daemon.NewClient(f.address)
 	}
-	cfg, err := config.Load(disk.Disk{}, f.config)
+	cfg, err := config.Read(disk.Disk{}, f.config)
 	if err != nil {
 		return nil, err
 	}

@@ -36,7 +36,7 @@ func addConfigFlag(cmd *cobra.Command, path *string) {
 }
 
 func runNode(cmd *cobra.Command, path string) error {
-	cfg, err := config.Load(disk.Disk{}, path)
+	cfg, err := config.Read(disk.Disk{}, path)
 	if err != nil {
 		return err
 	}

@@ -138,7 +138,7 @@ func (p *nodeProcess) awaitBlocks(more int) {
 // audit opens the store of a node that has ended. It checks that the store holds
 // every block which the node reported, and that no two are of one slot.
 func (p *nodeProcess) audit() chain.Store {
-	cfg, err := config.Load(disk.Disk{}, p.config)
+	cfg, err := config.Read(disk.Disk{}, p.config)
 	require.NoError(p, err)
 	network, err := genesis.Read(disk.Disk{}, cfg.Genesis)
 	require.NoError(p, err)

@@ -59,10 +59,9 @@ func (k *keyring) reload() (changed bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	if len(leaders) > 2 {
-		return false, fmt.Errorf("%s: %d leader keys, and a producer takes two: remove those that are out of use", k.cfg.LeaderKeys, len(leaders))
+	for _, file := range leaders {
+		next.Leader = append(next.Leader, file.VRF(k.network.VRF))
 	}
-	next.VRF, next.NextVRF = leaders[0].VRF(k.network.VRF), leaders[len(leaders)-1].VRF(k.network.VRF)
 
 	files, err := keyfile.ReadAll(k.disk, k.cfg.SigningKeys, keyfile.Signing)
 	if err != nil {
@@ -81,7 +80,7 @@ func (k *keyring) reload() (changed bool, err error) {
 		next.Signing = append(next.Signing, key)
 	}
 
-	if sameVRF(next.VRF, k.keys.VRF) && sameVRF(next.NextVRF, k.keys.NextVRF) &&
+	if slices.EqualFunc(next.Leader, k.keys.Leader, sameVRF) &&
 		slices.EqualFunc(next.Signing, k.keys.Signing, func(a, b praos.SigningKey) bool { return sameKeyAs(a)(b) }) {
 		return false, nil
 	}
@@ -139,6 +138,4 @@ func sameKeyAs(a praos.SigningKey) func(praos.SigningKey) bool {
 	}
 }
 
-func sameVRF(a, b fvrf.SecretKey) bool {
-	return a != nil && b != nil && bytes.Equal(a.Public(), b.Public())
-}
+func sameVRF(a, b fvrf.SecretKey) bool { return bytes.Equal(a.Public(), b.Public()) }

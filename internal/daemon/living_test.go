@@ -80,7 +80,7 @@ func TestPartyThatRegistersIsPickedAndMakesBlocksTwoEpochsLater(t *testing.T) {
 // deafRules never gets to judge a header.
 type deafRules struct{}
 
-func (deafRules) ReadHeader(raw []byte) (*chain.Header, error) { return praos.ReadHeader(raw) }
+func (deafRules) ReadHeader(raw []byte) (*chain.Header, error) { return praos.ParseHeader(raw) }
 func (deafRules) CheckHeader(*chain.Header) error              { return chain.ErrNotYet }
 func (deafRules) CheckBody(*chain.Header, []byte) error        { return nil }
 func (deafRules) Prefer(a, b chain.Chain) bool                 { return chain.Longer(a, b) }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/stakemesh/stakemesh/chain"
 	"github.com/stakemesh/stakemesh/clock"
+	"github.com/stakemesh/stakemesh/fvrf"
 	"github.com/stakemesh/stakemesh/internal/daemon"
 	"github.com/stakemesh/stakemesh/internal/daemon/keyfile"
 	"github.com/stakemesh/stakemesh/praos"
@@ -52,7 +53,8 @@ func TestNodeThatWasOffForThreeEpochsRejoins(t *testing.T) {
 func (w *world) oldKeys(host int) *praos.Keys {
 	signing, err := w.key(host, "signing-1.key", keyfile.Signing).Signing()
 	require.NoError(w, err)
-	return &praos.Keys{Party: idOf(host), VRF: w.key(host, "leader-1.key", keyfile.Leader).VRF(w.network.VRF), Signing: []praos.SigningKey{signing}}
+	leader := w.key(host, "leader-1.key", keyfile.Leader).VRF(w.network.VRF)
+	return &praos.Keys{Party: idOf(host), Leader: []fvrf.SecretKey{leader}, Signing: []praos.SigningKey{signing}}
 }
 
 // forge returns a store with the longest chain that some keys can make before a slot.

@@ -107,7 +107,7 @@ func TestBadRequestsAreRefusedWithTheirCause(t *testing.T) {
 func TestFault11CloseFreesTheStoreTheKeysAndBothPorts(t *testing.T) {
 	dir := t.TempDir()
 	require.NoError(t, devnet.Create(dir, 1, genesis.Settings{Params: praos.DefaultParams(1), SlotLength: time.Second, VRF: "ecvrf"}))
-	cfg, err := config.Load(disk.Disk{}, filepath.Join(dir, "node1", "node.toml"))
+	cfg, err := config.Read(disk.Disk{}, filepath.Join(dir, "node1", "node.toml"))
 	require.NoError(t, err)
 	for range 2 {
 		d, err := daemon.Open(t.Context(), cfg, daemon.Machine{})

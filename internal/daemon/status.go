@@ -41,7 +41,7 @@ type Status struct {
 	BlocksMade   uint64 `json:"blocks_made"`
 	SlotsMissed  uint64 `json:"slots_missed"`
 	Rollbacks    uint64 `json:"rollbacks"`
-	Transactions int    `json:"transactions"` // in the mempool
+	Transactions int    `json:"mempool_transactions"`
 
 	Warnings []Warning `json:"warnings"`
 }

@@ -55,7 +55,7 @@ func inWorld(t *testing.T, f func(*world)) {
 			Start: time.Now(), SlotLength: time.Second, VRF: "ecvrf", Fee: 1,
 			Params: praos.Params{
 				ActiveSlots: stake.Fraction(1, 2), FinalDepth: 12, EpochLength: epoch, KESPeriod: 20, Skew: time.Second,
-				MinRegistration: 10, Degree: 4, Refresh: 10,
+				StakeToRegister: 10, Degree: 4, Refresh: 10,
 			},
 		}}
 		w.disk = disk.Disk{Simulated: w.files}
@@ -129,7 +129,7 @@ func (w *world) peer(host int, path string) *peer {
 	p.machine = daemon.Machine{Disk: w.disk, Store: chain.NewMemory(), Logger: slog.New(slog.NewTextHandler(p.log, nil))}
 	if path != "" {
 		var err error
-		p.cfg, err = config.Load(w.disk, path)
+		p.cfg, err = config.Read(w.disk, path)
 		require.NoError(w, err)
 	}
 	w.Cleanup(p.stop)

@@ -37,7 +37,7 @@ var realSuites = praos.Suites{VRF: ecvrf.Suite{}, KES: kes.Sum{Depth: 2}}
 
 func genesisOf(suites praos.Suites) *praos.Genesis {
 	g := &praos.Genesis{Params: praos.DefaultParams(2)}
-	g.ActiveSlots, g.EpochLength, g.KESPeriod, g.MinRegistration = stake.Fraction(1, 1), 1000, 1000, 100
+	g.ActiveSlots, g.EpochLength, g.KESPeriod, g.StakeToRegister = stake.Fraction(1, 1), 1000, 1000, 100
 	accounts := []Account{{ID: "carol", Owner: OwnerOf(seedOf("carol")), Balance: 1000}}
 	for _, name := range []string{"alice", "bob"} {
 		id, relay := stake.PartyID(name), stake.RelayKey(relaySecret(name)[32:])
@@ -72,7 +72,7 @@ func (f fixture) registration(account, name string) Registration {
 	keys := f.net.Suites().NewKeys("", seedOf(name))
 	return Registration{
 		Relays:    []RelayClaim{f.relay(account, name, name+".invalid:1")},
-		TicketKey: f.net.Suites().VRF.NewKey(seedOf(name + " ticket")), LeaderKey: keys.VRF, Signing: keys.Signing[0],
+		TicketKey: f.net.Suites().VRF.NewKey(seedOf(name + " ticket")), LeaderKey: keys.Leader[0], Signing: keys.Signing[0],
 	}
 }
 
@@ -123,7 +123,7 @@ func TestPartyRegistersChangesAndRetires(t *testing.T) {
 	assert.Equal(t, moved.Relay, p.Relays[0])
 	assert.Len(t, p.Relays, 2)
 	assert.Equal(t, first.LeaderKey.Public(), p.LeaderKey)
-	assert.EqualValues(t, 2, p.KESStart)
+	assert.EqualValues(t, 2, p.SigningStart)
 
 	freed := Registration{Relays: []RelayClaim{f.relay("bob", "bob", "moved.invalid:1")}}
 	s := f.apply(append(txs, f.wallet("carol").Retire(3), f.wallet("carol").Transfer(4, "bob", 995), f.register("bob", 0, freed))...)
@@ -210,7 +210,8 @@ func TestTransactionThatProvesNothingIsInvalid(t *testing.T) {
 	} {
 		_, err := f.try(tx)
 		assert.ErrorIs(t, err, ErrInvalid, cause)
-		assert.ErrorContains(t, Check(f.net, tx), cause)
+		_, err = verify(f.net, tx)
+		assert.ErrorContains(t, err, cause)
 	}
 }
 
@@ -299,7 +300,7 @@ func TestFrozenSamplesStillOpen(t *testing.T) {
 // FuzzTransaction signs what it is given, so as to get past the signature.
 func FuzzTransaction(f *testing.F) {
 	x := newFixture(f, realSuites)
-	txs, err := Transactions(sample(f, "body"))
+	txs, err := ParseBody(sample(f, "body"))
 	require.NoError(f, err)
 	for _, tx := range txs {
 		f.Add(tx)

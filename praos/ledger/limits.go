@@ -4,9 +4,9 @@ const (
 	// MaxTransactionSize bounds a transaction, in bytes. The largest registration,
 	// with 16 relays and the longest KES signature, takes about 11 KiB.
 	MaxTransactionSize = 16 << 10
-	// MaxAccounts bounds the accounts, as the ledger is held in memory. None is ever
+	// maxAccounts bounds the accounts, as the ledger is held in memory. None is ever
 	// removed, since its nonce guards against replay: the fee is what makes them dear.
-	MaxAccounts = 1 << 20
+	maxAccounts = 1 << 20
 
 	// The default bounds of a mempool hold several full blocks, and leave most of
 	// the room to others when one account floods it.

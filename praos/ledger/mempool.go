@@ -150,7 +150,7 @@ func (m *Mempool) catchUp() {
 	}
 	var again []*entry
 	for _, body := range dropped {
-		txs, _ := Transactions(body) // it was valid
+		txs, _ := ParseBody(body) // it was valid
 		for _, raw := range txs {
 			if t, err := parse(raw); err == nil {
 				again = append(again, newEntry(raw, t))

@@ -49,16 +49,16 @@ type packedAccount struct {
 }
 
 type packedParty struct {
-	_                            struct{}      `cbor:",toarray"`
-	Relays                       []provedRelay // without their proofs
-	TicketKey, LeaderKey, KESKey []byte
-	KESStart                     uint64
+	_                                struct{}      `cbor:",toarray"`
+	Relays                           []provedRelay // without their proofs
+	TicketKey, LeaderKey, SigningKey []byte
+	SigningStart                     uint64
 }
 
 func packAccount(a account) packedAccount {
 	packed := packedAccount{ID: a.ID, Owner: a.Owner, Balance: a.Balance, Nonce: a.Nonce}
 	if p := a.party; p != nil {
-		packed.Party = &packedParty{TicketKey: p.VRFKey, LeaderKey: p.LeaderKey, KESKey: p.KESKey, KESStart: p.KESStart}
+		packed.Party = &packedParty{TicketKey: p.VRFKey, LeaderKey: p.LeaderKey, SigningKey: p.SigningKey, SigningStart: p.SigningStart}
 		for _, r := range p.Relays {
 			packed.Party.Relays = append(packed.Party.Relays, provedRelay{Key: r.Key, Address: r.Address})
 		}
@@ -69,7 +69,7 @@ func packAccount(a account) packedAccount {
 func (p packedAccount) unpack() account {
 	a := account{Account: Account{ID: p.ID, Owner: p.Owner, Balance: p.Balance, Nonce: p.Nonce}}
 	if p.Party != nil {
-		a.party = &praos.Party{LeaderKey: p.Party.LeaderKey, KESKey: p.Party.KESKey, KESStart: p.Party.KESStart}
+		a.party = &praos.Party{LeaderKey: p.Party.LeaderKey, SigningKey: p.Party.SigningKey, SigningStart: p.Party.SigningStart}
 		a.party.VRFKey = p.Party.TicketKey
 		for _, r := range p.Party.Relays {
 			a.party.Relays = append(a.party.Relays, stake.Relay{Key: r.Key, Address: r.Address})
@@ -141,8 +141,8 @@ func withParties(accounts []account, parties []praos.Party) ([]account, error) {
 }
 
 func newState(network *praos.Network, fee uint64, accounts []account) (*State, error) {
-	if len(accounts) > MaxAccounts {
-		return nil, fmt.Errorf("it has %d accounts, want at most %d", len(accounts), MaxAccounts)
+	if len(accounts) > maxAccounts {
+		return nil, fmt.Errorf("it has %d accounts, want at most %d", len(accounts), maxAccounts)
 	}
 	s := &State{
 		network: network, fee: fee,

@@ -70,7 +70,7 @@ func (s *State) all(yield func(account) bool) {
 
 // Apply implements [praos.Ledger]. A body is valid if all its transactions are, in order.
 func (s *State) Apply(slot clock.Slot, body []byte) (praos.Ledger, error) {
-	txs, err := Transactions(body)
+	txs, err := ParseBody(body)
 	if err != nil {
 		return nil, err
 	}
@@ -126,7 +126,7 @@ func (s *State) change(slot clock.Slot, t *transaction) error {
 
 // put stores an account, if its balance bears its registration.
 func (s *State) put(a account) error {
-	if least := max(s.network.Params().MinRegistration, 1); a.party != nil && a.Balance < least {
+	if least := max(s.network.Params().StakeToRegister, 1); a.party != nil && a.Balance < least {
 		return fmt.Errorf("it would hold %d, and a registered party holds at least %d", a.Balance, least)
 	}
 	s.accounts = s.accounts.Set(string(a.ID), a)
@@ -145,8 +145,8 @@ func (s *State) transfer(from *account, t *transfer) error {
 		if to.Owner.UnmarshalText([]byte(t.To)) != nil || AccountOf(to.Owner) != t.To {
 			return fmt.Errorf("%q is neither an account nor an owner key in lower-case hex", t.To)
 		}
-		if s.accounts.Len() >= MaxAccounts {
-			return fmt.Errorf("the ledger has its %d accounts, and opens no more", MaxAccounts)
+		if s.accounts.Len() >= maxAccounts {
+			return fmt.Errorf("the ledger has its %d accounts, and opens no more", maxAccounts)
 		}
 		to.ID = t.To
 	}
@@ -193,7 +193,7 @@ func (s *State) register(a *account, r *registration, slot clock.Slot) error {
 		if err := s.checkLife(r.Signing.Start, slot); err != nil {
 			return err
 		}
-		p.KESKey, p.KESStart = r.Signing.Key, r.Signing.Start
+		p.SigningKey, p.SigningStart = r.Signing.Key, r.Signing.Start
 	}
 	s.release(a)
 	return s.enrol(a, p)
@@ -211,7 +211,7 @@ func (s *State) checkLife(start uint64, slot clock.Slot) error {
 
 // enrol registers an account that is not registered.
 func (s *State) enrol(a *account, p praos.Party) error {
-	if len(p.Relays) == 0 || len(p.VRFKey) == 0 || len(p.LeaderKey) == 0 || len(p.KESKey) == 0 {
+	if len(p.Relays) == 0 || len(p.VRFKey) == 0 || len(p.LeaderKey) == 0 || len(p.SigningKey) == 0 {
 		return errors.New("a first registration needs a relay, a ticket key, a leader key and a signing key")
 	}
 	a.party = &p

@@ -78,13 +78,8 @@ func (t *transaction) signed(network *praos.Network) []byte {
 	return message(network, "transaction", wire.Encode(unsigned))
 }
 
-// Check reports, as an [ErrInvalid], all that can be wrong with a transaction
+// verify reports, as an [ErrInvalid], all that can be wrong with a transaction
 // whatever the ledger holds: its form, its signature, its keys and their proofs.
-func Check(network *praos.Network, tx []byte) error {
-	_, err := verify(network, tx)
-	return err
-}
-
 func verify(network *praos.Network, raw []byte) (*transaction, error) {
 	t, err := parse(raw)
 	if err == nil && !ed25519.Verify(t.Owner[:], t.signed(network), t.Signature) {
@@ -184,8 +179,8 @@ func Body(txs ...[]byte) []byte {
 	return wire.Encode(txs)
 }
 
-// Transactions returns the transactions of a body, unchecked.
-func Transactions(body []byte) ([][]byte, error) {
+// ParseBody returns the transactions of a body, unchecked.
+func ParseBody(body []byte) ([][]byte, error) {
 	if len(body) == 0 {
 		return nil, nil
 	}

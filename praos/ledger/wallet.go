@@ -92,7 +92,7 @@ func (w *Wallet) Register(nonce uint64, r Registration) ([]byte, error) {
 		packed.Signing = &provedKES{Key: key.Public(), Start: r.Signing.Start, Period: key.Period(), Proof: proof}
 	}
 	tx := w.seal(transaction{Nonce: nonce, Register: packed})
-	if err := Check(w.network, tx); err != nil {
+	if _, err := verify(w.network, tx); err != nil {
 		return nil, err
 	}
 	return tx, nil

@@ -69,8 +69,8 @@ type Peer struct {
 	Address string         `toml:"address,omitempty"`
 }
 
-// Load reads a file, and resolves its paths.
-func Load(d disk.Disk, path string) (*Config, error) {
+// Read loads a file, and resolves its paths.
+func Read(d disk.Disk, path string) (*Config, error) {
 	c, err := disk.Load(d, path, disk.Public, maxFileSize, Parse)
 	if err != nil {
 		return nil, err

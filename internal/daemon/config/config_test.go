@@ -15,7 +15,7 @@ const follower = "genesis = 'g.json'\ndata = 'd'\n"
 
 func TestVersion1FilesStillRead(t *testing.T) {
 	in := func(name string) string { return filepath.Join("testdata", "v1", name) }
-	relay, err := config.Load(disk.Disk{}, in("relay.toml"))
+	relay, err := config.Read(disk.Disk{}, in("relay.toml"))
 	require.NoError(t, err)
 	require.Equal(t, "34b0e9466bee539c30a39b5eb537b983257671eb09de84ca60a55263531aa205", relay.Private[0].Key.String())
 	require.Equal(t, &config.Config{
@@ -24,7 +24,7 @@ func TestVersion1FilesStillRead(t *testing.T) {
 		Follow: -1, MaxFollowers: 10, MaxFollowersPerHost: 2, LogLevel: "debug", LogFormat: "json", Private: relay.Private,
 	}, relay)
 
-	producer, err := config.Load(disk.Disk{}, in("producer.toml"))
+	producer, err := config.Read(disk.Disk{}, in("producer.toml"))
 	require.NoError(t, err)
 	require.True(t, producer.Hidden)
 	require.Equal(t, &config.Producer{Party: "bob", LeaderKeys: in("leader-*.key"), SigningKeys: in("signing-*.key")}, producer.Producer)

@@ -85,7 +85,7 @@ func (d *Devnet) each(f func(*member) error) error {
 }
 
 func (m *member) openStore(dir string, network *genesis.Network) (err error) {
-	if m.cfg, err = config.Load(disk.Disk{}, filepath.Join(dir, m.name, party.NodeFile)); err != nil {
+	if m.cfg, err = config.Read(disk.Disk{}, filepath.Join(dir, m.name, party.NodeFile)); err != nil {
 		return err
 	}
 	m.store, err = daemon.OpenStore(m.cfg, network, m.log)

@@ -67,7 +67,7 @@ type file struct {
 	Degree          int         `json:"degree"`
 	Refresh         clock.Slot  `json:"refresh"`
 	MinStake        stake.Share `json:"min_stake"`
-	MinRegistration uint64      `json:"min_registration,string"` // amounts are strings, as many readers round beyond 2⁵³
+	StakeToRegister uint64      `json:"stake_to_register,string"` // amounts are strings, as many readers round beyond 2⁵³
 	Fee             uint64      `json:"fee,string"`
 	Seed            stake.Seed  `json:"seed"`
 	Accounts        []account   `json:"accounts"`
@@ -100,7 +100,7 @@ func (c *Card) Registration(suite string) *Registration {
 
 // RegistrationOf returns a party of the ledger as JSON holds it.
 func RegistrationOf(p praos.Party) *Registration {
-	r := &Registration{nil, p.VRFKey, Hex(p.LeaderKey), Hex(p.KESKey), p.KESStart}
+	r := &Registration{nil, p.VRFKey, Hex(p.LeaderKey), Hex(p.SigningKey), p.SigningStart}
 	for _, relay := range p.Relays {
 		r.Relays = append(r.Relays, Relay(relay))
 	}
@@ -113,7 +113,7 @@ func Make(s Settings, members []Member, random io.Reader) (*Network, error) {
 		Version: Version, Start: s.Start.UTC(), Slot: duration(s.SlotLength), Skew: duration(s.Skew), VRF: s.VRF,
 		ActiveSlots: s.ActiveSlots, FinalDepth: s.FinalDepth, Epoch: s.EpochLength, SeedWindow: s.SeedWindow,
 		KESPeriod: s.KESPeriod, MaxBodySize: s.MaxBodySize, Degree: s.Degree, Refresh: s.Refresh, MinStake: s.MinStake,
-		MinRegistration: s.MinRegistration, Fee: s.Fee,
+		StakeToRegister: s.StakeToRegister, Fee: s.Fee,
 	}
 	for _, m := range members {
 		if m.SigningStart != 0 {
@@ -149,7 +149,7 @@ func (f *file) genesis() (*praos.Genesis, keyfile.Suite, error) {
 		Params: praos.Params{
 			ActiveSlots: f.ActiveSlots, FinalDepth: f.FinalDepth, EpochLength: f.Epoch, SeedWindow: f.SeedWindow,
 			KESPeriod: f.KESPeriod, Skew: time.Duration(f.Skew), MaxBodySize: f.MaxBodySize,
-			MinRegistration: f.MinRegistration, Degree: f.Degree, Refresh: f.Refresh, MinStake: f.MinStake,
+			StakeToRegister: f.StakeToRegister, Degree: f.Degree, Refresh: f.Refresh, MinStake: f.MinStake,
 		},
 		Seed: f.Seed, Start: f.Start, SlotLength: time.Duration(f.Slot), VRF: f.VRF,
 	}
@@ -157,7 +157,7 @@ func (f *file) genesis() (*praos.Genesis, keyfile.Suite, error) {
 	for _, a := range f.Accounts {
 		accounts.Accounts = append(accounts.Accounts, ledger.Account{ID: a.ID, Owner: a.Owner, Balance: a.Stake})
 		if r := a.Party; r != nil {
-			p := praos.Party{LeaderKey: []byte(r.LeaderKey), KESKey: []byte(r.SigningKey), KESStart: r.SigningStart}
+			p := praos.Party{LeaderKey: []byte(r.LeaderKey), SigningKey: []byte(r.SigningKey), SigningStart: r.SigningStart}
 			p.ID, p.Stake, p.VRFKey = a.ID, a.Stake, r.TicketKey
 			for _, relay := range r.Relays {
 				p.Relays = append(p.Relays, stake.Relay(relay))
@@ -195,7 +195,7 @@ func check(g *praos.Genesis) error {
 }
 
 func overlayOf(g *praos.Genesis) overlay.Params {
-	return overlay.Params{Degree: g.Degree, Refresh: g.Refresh, MinStake: g.MinStake, Skew: g.Skew, MinRegistration: g.MinRegistration}
+	return overlay.Params{Degree: g.Degree, Refresh: g.Refresh, MinStake: g.MinStake, Skew: g.Skew, MinRegistration: g.StakeToRegister}
 }
 
 // Parse reads and checks a genesis file. Its errors wrap [praos.ErrInvalidGenesis].

@@ -121,11 +121,7 @@ func (f *Folder) Renew(genesisPath string, kinds ...keyfile.Kind) error {
 	for _, kind := range kinds {
 		var period uint64
 		switch kind {
-		case keyfile.Ticket:
-		case keyfile.Leader:
-			if held, _ := keyfile.Find(f.disk, f.path(pattern(kind))); len(held) > 1 {
-				return fmt.Errorf("%s holds two leader keys, and a producer takes no more: first remove the one that is out of use", f.Dir)
-			}
+		case keyfile.Ticket, keyfile.Leader:
 		case keyfile.Signing:
 			network, err := genesis.Read(f.disk, genesisPath)
 			if err != nil {
