@@ -118,7 +118,7 @@ func (n *Network) unpackState(p *packedCheckpoint) (*State, error) {
 	if err := s.schedule.current().checkIssuer(h); err != nil {
 		return nil, err
 	}
-	if s.ledger, err = n.open(n, append([]byte{}, p.Ledger...)); err != nil {
+	if s.ledger, err = n.openLedger(append([]byte{}, p.Ledger...)); err != nil {
 		return nil, fmt.Errorf("ledger: %w", err)
 	}
 	return s, nil

@@ -246,7 +246,8 @@ func TestPartyJoinsAndAnotherRetiresOverTheIdealFsync(t *testing.T) {
 	require.NoError(t, err)
 
 	made := map[stake.PartyID]map[uint64]bool{} // the epochs of each party's blocks
-	pool := ledger.NewMempool(r.net.Origin(), ledger.MempoolConfig{})
+	pool, err := ledger.NewMempool(r.net.Origin(), ledger.MempoolConfig{})
+	require.NoError(t, err)
 	for _, tx := range [][]byte{r.wallet(0).Transfer(0, joiner.ID(), 100), register, r.wallet(1).Transfer(0, joiner.ID(), 800), r.wallet(3).Retire(0)} {
 		require.NoError(t, pool.Add(tx))
 	}

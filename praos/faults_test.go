@@ -148,6 +148,34 @@ func TestFault17UnregisteredKeyIsNamedAndTheNodeStillRelays(t *testing.T) {
 	}
 }
 
+func TestFault17KeyThatHasEvolvedPastThePresentIsNamed(t *testing.T) {
+	params := testParams()
+	params.KESPeriod = 10
+	r := newRig(t, setup{params: params})
+	r.keys[0].Signing[0].Key.Evolve(3) // as when it has served on a trial network
+	opened, given := r.start(praos.Config{Keys: r.keys[0]}), r.start(praos.Config{})
+	given.SetKeys(r.keys[0])
+	r.clock.RunToSlot(29)
+	for _, p := range []*peer{opened, given} {
+		assert.ErrorContains(t, p.warning(praos.ErrKeyExpired), "has evolved to KES period 3")
+	}
+	r.clock.RunToSlot(30)
+	assert.Empty(t, opened.Health())
+}
+
+func TestSlotWonBeforeTheKeysAreReplacedIsNotLost(t *testing.T) {
+	r, _ := everySlotRig(t)
+	machine := r.clock.Local()
+	machine.SetWorkTime(func() time.Duration { return 1200 * time.Millisecond })
+	p := r.start(praos.Config{Keys: r.keys[0], Clock: machine})
+	r.clock.RunToSlot(2)
+	r.clock.RunFor(100 * time.Millisecond) // slot 2 is won, and waits for the block of slot 1
+	machine.SetWorkTime(func() time.Duration { return 0 })
+	p.SetKeys(r.keys[0])
+	r.clock.RunToSlot(4)
+	assert.EqualValues(t, 3, p.Stats().Forged)
+}
+
 func TestFault17RenewedKeysTakeOverWithoutAMissedSlot(t *testing.T) {
 	params := epochParams()
 	params.KESPeriod = 5 // the first key ends in slot 320

@@ -13,6 +13,7 @@ type producer struct {
 	keys    *Keys
 	signed  clock.Slot // no slot up to this one is signed again
 	evolved uint64     // the KES period that the keys have reached
+	keyFrom uint64     // the first KES period for which the key in use could sign, when Health last saw it
 
 	epoch     *Epoch     // that of the last election
 	candidate *candidate // the node's place in it, if it has one
@@ -25,7 +26,12 @@ type producer struct {
 // SetKeys replaces the node's keys, as for a renewal. With nil it only relays.
 // Keep the SigningKey values that stay in use: they hold the evolved secrets.
 func (n *Node) SetKeys(keys *Keys) {
+	before := n.producer
 	n.producer = producer{keys: keys, signed: n.signed}
+	if before.leads { // that block waits for the job that is out
+		n.elect(before.won.slot)
+		n.fetched = before.fetched
+	}
 }
 
 // elect finds whether the node leads a slot on its present chain.

@@ -22,6 +22,7 @@ type Genesis struct {
 	Start      time.Time     // when slot 0 begins
 	SlotLength time.Duration // the length of a slot
 	VRF        string        // the name of the VRF suite
+	KES        string        // the name of the KES suite
 }
 
 // Check reports why no chain could start from g, as an [ErrInvalidGenesis].
@@ -67,12 +68,12 @@ func ParseGenesis(data []byte) (*Genesis, error) {
 	g := &Genesis{
 		Params: Params{
 			ActiveSlots: stake.Fraction(p.ActiveSlots[0], p.ActiveSlots[1]), FinalDepth: p.FinalDepth,
-			EpochLength: p.EpochLength, SeedWindow: p.SeedWindow, KESPeriod: p.KESPeriod,
+			EpochLength: p.EpochLength, SeedWindow: p.SeedWindow, KESPeriod: p.KESPeriod, KESLifetime: p.KESLifetime,
 			Skew: p.Skew, MaxBodySize: p.MaxBodySize, StakeToRegister: p.StakeToRegister,
 			Degree: p.Degree, Refresh: p.Refresh, MinStake: stake.Fraction(p.MinStake[0], p.MinStake[1]),
 		},
 		Parties: unpackParties(p.Parties), Seed: p.Seed, Ledger: p.Ledger,
-		Start: time.Unix(p.Start[0], p.Start[1]).UTC(), SlotLength: p.SlotLength, VRF: p.VRF,
+		Start: time.Unix(p.Start[0], p.Start[1]).UTC(), SlotLength: p.SlotLength, VRF: p.VRF, KES: p.KES,
 	}
 	if err := g.Check(); err != nil {
 		return nil, err
@@ -100,17 +101,19 @@ type packedGenesis struct {
 	Start           [2]int64      `cbor:"15,keyasint"` // Unix seconds and nanoseconds
 	SlotLength      time.Duration `cbor:"16,keyasint,omitempty"`
 	VRF             string        `cbor:"17,keyasint,omitempty"`
+	KES             string        `cbor:"18,keyasint,omitempty"`
+	KESLifetime     uint64        `cbor:"19,keyasint,omitempty"`
 }
 
 func (g *Genesis) pack() packedGenesis {
 	ratio := func(s stake.Share) [2]uint64 { num, den := s.Ratio(); return [2]uint64{num, den} }
 	return packedGenesis{
 		ActiveSlots: ratio(g.ActiveSlots), FinalDepth: g.FinalDepth,
-		EpochLength: g.EpochLength, SeedWindow: g.SeedWindow, KESPeriod: g.KESPeriod,
+		EpochLength: g.EpochLength, SeedWindow: g.SeedWindow, KESPeriod: g.KESPeriod, KESLifetime: g.KESLifetime,
 		Skew: g.Skew, MaxBodySize: g.MaxBodySize, StakeToRegister: g.StakeToRegister,
 		Degree: g.Degree, Refresh: g.Refresh, MinStake: ratio(g.MinStake),
 		Parties: packParties(sortedParties(g.Parties)), Seed: g.Seed, Ledger: g.Ledger,
-		Start: [2]int64{g.Start.Unix(), int64(g.Start.Nanosecond())}, SlotLength: g.SlotLength, VRF: g.VRF,
+		Start: [2]int64{g.Start.Unix(), int64(g.Start.Nanosecond())}, SlotLength: g.SlotLength, VRF: g.VRF, KES: g.KES,
 	}
 }
 
@@ -125,7 +128,7 @@ type Init struct {
 // NewInit starts a genesis from a template, whose Parties and Seed are ignored.
 func NewInit(template Genesis) *Init {
 	template.Parties, template.Seed = nil, stake.Seed{}
-	return &Init{genesis: template, known: map[stake.PartyID]bool{}}
+	return &Init{genesis: template}
 }
 
 // Register adds a party. It fails for one that is in already, and after Finish.
@@ -135,6 +138,9 @@ func (f *Init) Register(p Party) error {
 		return fmt.Errorf("%w: party %q comes too late: the seed is drawn", ErrInvalidGenesis, p.ID)
 	case f.known[p.ID]:
 		return fmt.Errorf("%w: party %q registers twice", ErrInvalidGenesis, p.ID)
+	}
+	if f.known == nil {
+		f.known = map[stake.PartyID]bool{}
 	}
 	f.known[p.ID] = true
 	f.genesis.Parties = append(f.genesis.Parties, p)

@@ -82,6 +82,9 @@ func (h *header) signed(n *Network) []byte {
 // reread parses a header again, and makes sure that its fields are what its
 // bytes say: in an ideal world the adversary writes both.
 func reread(given *chain.Header) (*header, error) {
+	if given == nil {
+		return nil, fmt.Errorf("%w: it has no header", ErrInvalidBlock)
+	}
 	h, err := decodeHeader(given.Raw)
 	if err != nil {
 		return nil, err

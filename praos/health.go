@@ -48,6 +48,9 @@ func (n *Node) checkKeys(e *Epoch, now clock.Slot) error {
 		return err
 	}
 	p, _ := e.Party(n.keys.Party)
+	if err := n.checkEvolution(p, now); err != nil {
+		return err
+	}
 	if n.params.EpochLength != 0 {
 		next := n.window.tip().epoch(e.number + 1)
 		if renewed, stays := next.Party(p.ID); stays {
@@ -63,6 +66,19 @@ func (n *Node) checkKeys(e *Epoch, now clock.Slot) error {
 	notice := max(periods*n.params.KESPeriod/expiryWarningShare, expiryWarningEpochs*n.params.EpochLength)
 	if left := n.expiry(p) - now; left <= notice {
 		return fmt.Errorf("%w: in %d slots, at slot %d; a new key takes over two epochs after it is registered", ErrKeyExpiring, left, now+left)
+	}
+	return nil
+}
+
+// checkEvolution reports a key that has erased the present period, as one may have
+// that served on another network or under a wrong clock.
+func (n *Node) checkEvolution(p Party, now clock.Slot) error {
+	if s, held := n.keys.signingKey(p); held && !n.busy { // else a job may be evolving it
+		n.keyFrom = s.Start + s.Key.Period()
+	}
+	if period := n.params.KESPeriodOf(now); period < n.keyFrom {
+		return fmt.Errorf("%w: it has evolved to KES period %d, and slot %d is in period %d: check the clock, or register a new key",
+			ErrKeyExpired, n.keyFrom, now, period)
 	}
 	return nil
 }

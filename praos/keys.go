@@ -36,7 +36,8 @@ type SigningKey struct {
 // Keys are the secrets with which a party makes blocks. Its relays need none of them.
 //
 // A change of keys takes effect two epochs after its transaction. Until then a
-// producer holds both the old and the new, and uses those that are registered.
+// producer holds both the old and the new, and uses those that are registered. The
+// caller does not change a Keys that a node has: see [Node.SetKeys].
 type Keys struct {
 	Party   stake.PartyID
 	Leader  []fvrf.SecretKey // prove that it leads a slot; the oldest first
@@ -51,10 +52,12 @@ type Keys struct {
 func (k *Keys) Entry(entry stake.Party) Party {
 	p := Party{Party: entry}
 	for _, key := range k.Leader {
-		p.LeaderKey = key.Public()
+		if key != nil {
+			p.LeaderKey = key.Public()
+		}
 	}
 	for _, s := range k.Signing {
-		if s.Start >= p.SigningStart {
+		if s.Key != nil && s.Start >= p.SigningStart {
 			p.SigningKey, p.SigningStart = s.Key.Public(), s.Start
 		}
 	}
@@ -64,7 +67,7 @@ func (k *Keys) Entry(entry stake.Party) Party {
 // signingKey returns the key that a party has registered.
 func (k *Keys) signingKey(p Party) (SigningKey, bool) {
 	for _, s := range k.Signing {
-		if s.Start == p.SigningStart && bytes.Equal(s.Key.Public(), p.SigningKey) {
+		if s.Key != nil && s.Start == p.SigningStart && bytes.Equal(s.Key.Public(), p.SigningKey) {
 			return s, true
 		}
 	}
@@ -98,6 +101,9 @@ func (n *Network) keyPeriod(start uint64, slot clock.Slot) (uint64, bool) {
 // evolve erases from every signing key the periods before the network's given one.
 func (k *Keys) evolve(period uint64) error {
 	for _, s := range k.Signing {
+		if s.Key == nil {
+			continue
+		}
 		before := s.Key.Period()
 		s.Key.Evolve(period - min(period, s.Start))
 		if s.Key.Period() != before && k.Save != nil {

@@ -24,12 +24,15 @@ type candidate struct {
 }
 
 func (e *Epoch) candidate(keys *Keys) (*candidate, error) {
+	if keys == nil {
+		return nil, fmt.Errorf("%w: there are no keys", ErrKeyNotRegistered)
+	}
 	p, ok := e.Party(keys.Party)
 	if !ok {
 		return nil, fmt.Errorf("%w: party %q is not in the index of epoch %d", ErrKeyNotRegistered, keys.Party, e.number)
 	}
 	for _, key := range keys.Leader {
-		if bytes.Equal(key.Public(), p.LeaderKey) {
+		if key != nil && bytes.Equal(key.Public(), p.LeaderKey) {
 			return &candidate{key, e.threshold(p), e.leaderInput(0)}, nil
 		}
 	}

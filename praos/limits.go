@@ -3,9 +3,11 @@ package praos
 import "time"
 
 const (
-	// defaultMaxBodySize is the largest body of a network that sets no bound. It is
-	// part of such a network's rules, and so never changes.
+	// These stand for a zero in a genesis. They are part of its network's rules,
+	// and so never change.
 	defaultMaxBodySize = 2 << 20
+	defaultKESLifetime = 64
+
 	// maxFinalDepth bounds k, as a node keeps the state after each of k+1 blocks.
 	maxFinalDepth = 1 << 16
 

@@ -42,6 +42,9 @@ func NewNetwork(g *Genesis, suites Suites, open OpenLedger) (*Network, error) {
 	if err != nil {
 		return nil, err
 	}
+	if has, want := suites.KES.Periods(), g.keyLife(); has != want {
+		return nil, fmt.Errorf("%w: its KESLifetime gives signing keys %d periods, and the KES suite gives them %d", ErrInvalidGenesis, want, has)
+	}
 	for _, p := range first.parties {
 		if err := errors.Join(suites.VRF.CheckKey(p.VRFKey), suites.VRF.CheckKey(p.LeaderKey), suites.KES.CheckKey(p.SigningKey)); err != nil {
 			return nil, fmt.Errorf("%w: party %q: %w", ErrInvalidGenesis, p.ID, err)
@@ -60,7 +63,7 @@ func NewNetwork(g *Genesis, suites Suites, open OpenLedger) (*Network, error) {
 		indexes:    memo.New[viewID, *stake.Index](int(g.pastEpochs()) + rememberedEpochs),
 	}
 	n.genesis.Parties = first.parties
-	ledger, err := open(n, nil)
+	ledger, err := n.openLedger(nil)
 	if err != nil {
 		return nil, fmt.Errorf("%w: ledger: %w", ErrInvalidGenesis, err)
 	}
@@ -71,6 +74,14 @@ func NewNetwork(g *Genesis, suites Suites, open OpenLedger) (*Network, error) {
 		schedule: &schedule{live: []*Epoch{n.newEpoch(0, l, g.Seed, false)}, next: l},
 	}
 	return n, nil
+}
+
+func (n *Network) openLedger(saved []byte) (Ledger, error) {
+	ledger, err := n.open(n, saved)
+	if err == nil && ledger == nil {
+		err = errors.New("its opener returned no ledger")
+	}
+	return ledger, err
 }
 
 // ID returns the hash of the genesis. Every signature and proof covers it.

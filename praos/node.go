@@ -83,6 +83,9 @@ func (n *Node) Start(sync fsync.Sync) error {
 	if n.closed.Load() || n.sync != nil {
 		return errors.New("a Praos node starts once")
 	}
+	if sync == nil {
+		return errors.New("a Praos node needs an Fsync to start on")
+	}
 	n.sync = sync
 	now := clock.Current(n.cfg.Clock)
 	n.movedAt = now

@@ -46,8 +46,10 @@ func Open(cfg Config) (*Node, error) {
 	switch {
 	case cfg.Network == nil || cfg.Clock == nil || cfg.Store == nil:
 		return nil, errors.New("a Praos node needs a network, a clock and a store")
-	case cfg.Checkpoint != nil && cfg.Checkpoint.state.network.id != cfg.Network.id:
-		return nil, fmt.Errorf("%w: it is of another network", ErrInvalidCheckpoint)
+	case cfg.Network.origin == nil:
+		return nil, errors.New("a Praos node needs a network that NewNetwork made")
+	case cfg.Checkpoint != nil && (cfg.Checkpoint.state == nil || cfg.Checkpoint.state.network.id != cfg.Network.id):
+		return nil, fmt.Errorf("%w: it is not of this network", ErrInvalidCheckpoint)
 	}
 	if cfg.Logger == nil {
 		cfg.Logger = slog.New(slog.DiscardHandler)

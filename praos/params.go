@@ -1,6 +1,7 @@
 package praos
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -22,6 +23,9 @@ type Params struct {
 	SeedWindow clock.Slot
 	// KESPeriod is the slots after which signing keys evolve. Zero means never.
 	KESPeriod clock.Slot
+	// KESLifetime is the KES periods that a signing key lives. [NewNetwork] refuses
+	// a suite whose keys live longer or shorter. Zero means 64, as in the zero kes.Sum.
+	KESLifetime uint64
 	// Skew is how early a block may arrive: how far two honest clocks may differ.
 	Skew time.Duration
 	// MaxBodySize bounds a body, in bytes. Zero means 2 MiB.
@@ -85,12 +89,9 @@ func (p Params) EpochOf(slot clock.Slot) uint64 { return periodOf(slot, p.EpochL
 func (p Params) KESPeriodOf(slot clock.Slot) uint64 { return periodOf(slot, p.KESPeriod) }
 
 // BodyLimit returns the size of the largest valid body, in bytes.
-func (p Params) BodyLimit() int {
-	if p.MaxBodySize == 0 {
-		return defaultMaxBodySize
-	}
-	return p.MaxBodySize
-}
+func (p Params) BodyLimit() int { return cmp.Or(p.MaxBodySize, defaultMaxBodySize) }
+
+func (p Params) keyLife() uint64 { return cmp.Or(p.KESLifetime, defaultKESLifetime) }
 
 func periodOf(slot, length clock.Slot) uint64 {
 	if length <= 0 || slot < 0 {

@@ -9,7 +9,10 @@ import (
 
 // Records holds what a node must remember beside its blocks: the last slot that
 // it signed, and a snapshot from which it restarts. It is called from offloaded
-// work, one call at a time. A name is fit to be that of a file.
+// work, one call at a time.
+//
+// The names are "signed-slot" and "snapshot". A later release may add others,
+// which will also be fit to name a file.
 type Records interface {
 	// Load returns what was last saved under a name, or nil if nothing was.
 	Load(name string) ([]byte, error)

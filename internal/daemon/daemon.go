@@ -174,7 +174,10 @@ func (d *Daemon) openPraos(c clock.Clock, store chain.Store) (_ node.Consensus, 
 	if d.praos, err = praos.Open(cfg); err != nil {
 		return nil, fmt.Errorf("%s: %w", d.cfg.Data, err)
 	}
-	d.clock, d.pool = c, ledger.NewMempool(d.praos.Tip(), ledger.MempoolConfig{})
+	if d.pool, err = ledger.NewMempool(d.praos.Tip(), ledger.MempoolConfig{}); err != nil {
+		return nil, err
+	}
+	d.clock = c
 	d.heard.Store(int64(max(clock.Current(c), 0)))
 	return d.praos, nil
 }

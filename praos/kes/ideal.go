@@ -13,32 +13,33 @@ import (
 //
 // It is a [Suite] for simulations only, and is not safe for concurrent use.
 type Ideal struct {
-	keys   map[string]*idealKey
+	keys   map[string]bool
 	signed map[[32]byte]bool
 }
 
 var _ Suite = (*Ideal)(nil)
 
 // NewIdeal returns the functionality with no keys.
-func NewIdeal() *Ideal {
-	return &Ideal{keys: map[string]*idealKey{}, signed: map[[32]byte]bool{}}
-}
+func NewIdeal() *Ideal { return &Ideal{} }
 
 // Periods implements [Suite]. A key lives as long as one of the default [Sum].
-func (*Ideal) Periods() uint64 { return 1 << DefaultDepth }
+func (*Ideal) Periods() uint64 { return 1 << defaultDepth }
 
 // NewKey implements [Suite]. A seed that was used before gives a new copy of its
 // key at period 0, as it would in a real scheme.
 func (f *Ideal) NewKey(seed [32]byte) SecretKey {
 	public := sha256.Sum256(append([]byte("stakemesh/kes/ideal"), seed[:]...))
 	k := &idealKey{f: f, public: string(public[:])}
-	f.keys[k.public] = k
+	if f.keys == nil {
+		f.keys, f.signed = map[string]bool{}, map[[32]byte]bool{}
+	}
+	f.keys[k.public] = true
 	return k
 }
 
 // CheckKey accepts the keys that this functionality has made.
 func (f *Ideal) CheckKey(key PublicKey) error {
-	if f.keys[string(key)] == nil {
+	if !f.keys[string(key)] {
 		return fmt.Errorf("%w: not made by this ideal functionality", ErrInvalidKey)
 	}
 	return nil

@@ -62,7 +62,7 @@ var (
 func canSign(period, current, periods uint64) error {
 	switch {
 	case period >= periods:
-		return fmt.Errorf("%w: period %d is beyond its last, %d", ErrExpired, period, periods-1)
+		return fmt.Errorf("%w: period %d is beyond the %d that it lives", ErrExpired, period, periods)
 	case period < current:
 		return fmt.Errorf("%w: it is at period %d, not %d", ErrErased, current, period)
 	}

@@ -130,6 +130,25 @@ func TestEvolvedKeyHoldsNoSeedOfAnEarlierPeriod(t *testing.T) {
 	}
 }
 
+func TestDepthOutOfRangeAndZeroKeySignNothing(t *testing.T) {
+	good := kes.Sum{}.NewKey([32]byte{1})
+	signature, err := good.Sign(0, message)
+	require.NoError(t, err)
+	keys := []kes.SecretKey{&kes.SumKey{}}
+	for _, suite := range []kes.Sum{{Depth: -1}, {Depth: 21}} {
+		assert.ErrorContains(t, suite.CheckKey(good.Public()), "want 1 to 20")
+		assert.False(t, suite.Verify(good.Public(), 0, message, signature))
+		keys = append(keys, suite.NewKey([32]byte{1}))
+	}
+	for _, key := range keys {
+		key.Evolve(1)
+		_, err := key.Sign(0, message)
+		assert.ErrorIs(t, err, kes.ErrExpired)
+		_, err = key.(*kes.SumKey).MarshalBinary()
+		assert.ErrorIs(t, err, kes.ErrInvalidKey)
+	}
+}
+
 func TestSecretIsNeverPrinted(t *testing.T) {
 	key := kes.Sum{}.NewKey([32]byte{1})
 	leaf := secretOf(t, key)[:8]

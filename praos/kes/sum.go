@@ -2,6 +2,7 @@ package kes
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 
 	"github.com/oasisprotocol/curve25519-voi/primitives/ed25519"
@@ -14,7 +15,8 @@ import (
 // byte. It is safe for concurrent use.
 type Sum struct {
 	// Depth makes a key live 2^Depth periods, and adds 64 bytes a level to a
-	// signature. Outside 1 to [MaxDepth] it means [DefaultDepth].
+	// signature. It is at most 20, and zero means 6. With any other value the suite
+	// has no periods, and refuses every key and signature.
 	Depth int
 }
 
@@ -32,15 +34,23 @@ const (
 
 func secretSize(depth int) int { return hashSize + depth*levelSize }
 
+// depth returns 0 if Depth is out of range.
 func (s Sum) depth() int {
-	if s.Depth < 1 || s.Depth > MaxDepth {
-		return DefaultDepth
+	if s.Depth < 0 || s.Depth > maxDepth {
+		return 0
 	}
-	return s.Depth
+	return cmp.Or(s.Depth, defaultDepth)
+}
+
+func periodsAt(depth int) uint64 {
+	if depth == 0 {
+		return 0
+	}
+	return 1 << depth
 }
 
 // Periods implements [Suite].
-func (s Sum) Periods() uint64 { return 1 << s.depth() }
+func (s Sum) Periods() uint64 { return periodsAt(s.depth()) }
 
 // NewKey implements [Suite]. The key is a [*SumKey].
 func (s Sum) NewKey(seed [32]byte) SecretKey {
@@ -51,7 +61,10 @@ func (s Sum) NewKey(seed [32]byte) SecretKey {
 }
 
 // CheckKey implements [Suite]. A public key is a hash, so only its size can be wrong.
-func (Sum) CheckKey(key PublicKey) error {
+func (s Sum) CheckKey(key PublicKey) error {
+	if s.depth() == 0 {
+		return fmt.Errorf("%w: the suite has a depth of %d, want 1 to %d", ErrInvalidKey, s.Depth, maxDepth)
+	}
 	if len(key) != hashSize {
 		return fmt.Errorf("%w: %d bytes, want %d", ErrInvalidKey, len(key), hashSize)
 	}

@@ -10,7 +10,8 @@ import (
 )
 
 // SumKey is a secret key of [Sum]. It overwrites old secrets in place. Copies
-// that the Go runtime or the operating system made are beyond its reach.
+// that the Go runtime or the operating system made are beyond its reach. The
+// zero SumKey has no periods, and so signs nothing.
 type SumKey struct {
 	depth  int
 	period uint64
@@ -22,9 +23,6 @@ func newSumKey(depth int, period uint64, public [hashSize]byte, secret []byte) *
 	return &SumKey{depth, period, public, func() []byte { return secret }}
 }
 
-// Suite returns the scheme that the key belongs to.
-func (k *SumKey) Suite() Sum { return Sum{Depth: k.depth} }
-
 // Public implements [SecretKey].
 func (k *SumKey) Public() PublicKey { return slices.Clone(k.public[:]) }
 
@@ -33,7 +31,7 @@ func (k *SumKey) Period() uint64 { return k.period }
 
 // Sign implements [SecretKey].
 func (k *SumKey) Sign(period uint64, message []byte) (Signature, error) {
-	if err := canSign(period, k.period, k.Suite().Periods()); err != nil {
+	if err := canSign(period, k.period, periodsAt(k.depth)); err != nil {
 		return nil, err
 	}
 	secret := slices.Clone(k.secret())
@@ -44,7 +42,8 @@ func (k *SumKey) Sign(period uint64, message []byte) (Signature, error) {
 
 // Evolve implements [SecretKey].
 func (k *SumKey) Evolve(period uint64) {
-	switch end := k.Suite().Periods(); {
+	switch end := periodsAt(k.depth); {
+	case k.period == end:
 	case period >= end:
 		clear(k.secret())
 		k.period = end
@@ -68,6 +67,9 @@ const (
 // MarshalBinary returns the key as it stands, secret included. Overwrite the
 // result once it is stored, and the stored copy whenever the key evolves.
 func (k *SumKey) MarshalBinary() ([]byte, error) {
+	if k.depth == 0 {
+		return nil, fmt.Errorf("%w: it has no periods", ErrInvalidKey)
+	}
 	data := make([]byte, 0, keyPrefixSize+secretSize(k.depth)+hashSize) // growing would leave copies
 	data = append(append(data, keyMagic...), keyVersion, byte(k.depth))
 	data = binary.BigEndian.AppendUint32(data, uint32(k.period))
@@ -91,11 +93,11 @@ func ParseSumKey(data []byte) (*SumKey, error) {
 	if len(data) != end+hashSize || blake2b.Sum256(data[:end]) != [hashSize]byte(data[end:]) {
 		return nil, fmt.Errorf("%w: it is cut short or damaged", ErrInvalidKey)
 	}
-	if depth < 1 || depth > MaxDepth || period > 1<<depth {
+	if depth < 1 || depth > maxDepth || period > 1<<depth {
 		return nil, fmt.Errorf("%w: depth %d and period %d are out of range", ErrInvalidKey, depth, period)
 	}
 	k := newSumKey(depth, period, [hashSize]byte(rest[6:]), slices.Clone(data[keyPrefixSize:end]))
-	if signature, err := k.Sign(period, nil); err == nil && !k.Suite().Verify(k.Public(), period, nil, signature) {
+	if signature, err := k.Sign(period, nil); err == nil && !(Sum{Depth: depth}).Verify(k.Public(), period, nil, signature) {
 		return nil, fmt.Errorf("%w: the secret does not belong to the public key at period %d", ErrInvalidKey, period)
 	}
 	return k, nil

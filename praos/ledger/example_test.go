@@ -34,7 +34,8 @@ func Example() {
 	check(err)
 
 	tip := network.Origin()
-	pool := ledger.NewMempool(tip, ledger.MempoolConfig{})
+	pool, err := ledger.NewMempool(tip, ledger.MempoolConfig{})
+	check(err)
 	check(pool.Add(ledger.NewWallet(network, "alice", owner).Transfer(pool.NextNonce("alice"), "pool", 50)))
 	block, err := tip.Forge(keys, 1, pool.Payload(tip, 1))
 	check(err)

@@ -38,6 +38,7 @@ var realSuites = praos.Suites{VRF: ecvrf.Suite{}, KES: kes.Sum{Depth: 2}}
 func genesisOf(suites praos.Suites) *praos.Genesis {
 	g := &praos.Genesis{Params: praos.DefaultParams(2)}
 	g.ActiveSlots, g.EpochLength, g.KESPeriod, g.StakeToRegister = stake.Fraction(1, 1), 1000, 1000, 100
+	g.KESLifetime = suites.KES.Periods()
 	accounts := []Account{{ID: "carol", Owner: OwnerOf(seedOf("carol")), Balance: 1000}}
 	for _, name := range []string{"alice", "bob"} {
 		id, relay := stake.PartyID(name), stake.RelayKey(relaySecret(name)[32:])

@@ -3,6 +3,7 @@ package ledger
 import (
 	"cmp"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -50,9 +51,12 @@ type entry struct {
 	tx  *transaction
 }
 
-// NewMempool returns an empty pool after a chain, usually [praos.Node.Tip]. It
-// panics unless the chain's network was made with [Open].
-func NewMempool(tip *praos.State, cfg MempoolConfig) *Mempool {
+// NewMempool returns an empty pool after a chain, usually [praos.Node.Tip]. The
+// chain's network must have been made with [Open].
+func NewMempool(tip *praos.State, cfg MempoolConfig) (*Mempool, error) {
+	if ledgerOf(tip) == nil {
+		return nil, errors.New("a mempool needs a chain with this package's ledger: pass ledger.Open to praos.NewNetwork")
+	}
 	limit := tip.Network().Params().BodyLimit()
 	cfg.MaxBytes = cmp.Or(max(cfg.MaxBytes, 0), defaultPoolBytes)
 	cfg.MaxTransactions = cmp.Or(max(cfg.MaxTransactions, 0), defaultPoolTransactions)
@@ -60,12 +64,30 @@ func NewMempool(tip *praos.State, cfg MempoolConfig) *Mempool {
 	cfg.MaxBodySize = min(cmp.Or(max(cfg.MaxBodySize, 0), limit), limit)
 	m := &Mempool{cfg: cfg, network: tip.Network(), newTip: tip}
 	m.catchUp()
-	return m
+	return m, nil
+}
+
+// ledgerOf returns the ledger after a chain, or nil if it is not this package's.
+func ledgerOf(s *praos.State) *State {
+	if s == nil {
+		return nil
+	}
+	ledger, _ := s.Ledger().(*State)
+	return ledger
+}
+
+// serves reports whether a chain is of the pool's network.
+func (m *Mempool) serves(s *praos.State) bool {
+	return ledgerOf(s) != nil && s.Network().ID() == m.network.ID()
 }
 
 // Update follows a change of the node's chain: call it from the node's OnChange.
-// What the chain took leaves the pool, and what it rolled back returns. It is quick.
+// What the chain took leaves the pool, and what it rolled back returns. It is quick,
+// and ignores a chain of another network.
 func (m *Mempool) Update(change praos.Change) {
+	if !m.serves(change.Tip) {
+		return
+	}
 	m.newsMu.Lock()
 	defer m.newsMu.Unlock()
 	m.newTip = change.Tip
@@ -94,7 +116,10 @@ func newEntry(raw []byte, t *transaction) *entry { return &entry{sha256.Sum256(r
 
 // Payload is the [praos.Config] field: a body of the oldest transactions that fit.
 func (m *Mempool) Payload(parent *praos.State, slot clock.Slot) []byte {
-	ledger, room := parent.Ledger().(*State), m.cfg.MaxBodySize-bodyOverhead
+	if !m.serves(parent) {
+		return nil
+	}
+	ledger, room := ledgerOf(parent), m.cfg.MaxBodySize-bodyOverhead
 	var txs [][]byte
 	for _, e := range m.entries() {
 		if len(e.raw)+entryOverhead > room {
@@ -158,7 +183,7 @@ func (m *Mempool) catchUp() {
 		}
 	}
 	again = slices.Concat(again, m.pending, m.early)
-	m.slot, m.ledger = tip.Header().Slot+1, tip.Ledger().(*State)
+	m.slot, m.ledger = tip.Header().Slot+1, ledgerOf(tip)
 	m.pending, m.early, m.bytes = nil, nil, 0
 	m.known, m.counts = map[[32]byte]bool{}, map[stake.PartyID]int{}
 	for _, e := range again {

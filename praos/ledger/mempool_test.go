@@ -20,9 +20,30 @@ func (f fixture) extend(s *praos.State, body []byte) (*praos.State, chain.Block)
 	return s, b
 }
 
+func (f fixture) pool(tip *praos.State, cfg MempoolConfig) *Mempool {
+	pool, err := NewMempool(tip, cfg)
+	require.NoError(f, err)
+	return pool
+}
+
+func TestMempoolRefusesAChainWithAnotherLedger(t *testing.T) {
+	f := newFixture(t, realSuites)
+	static, err := praos.NewNetwork(genesisOf(realSuites), realSuites, nil)
+	require.NoError(t, err)
+	pool, tx := f.pool(f.net.Origin(), MempoolConfig{}), f.wallet("carol").Transfer(0, "bob", 1)
+	require.NoError(t, pool.Add(tx))
+	for _, tip := range []*praos.State{nil, static.Origin()} {
+		_, err = NewMempool(tip, MempoolConfig{})
+		assert.ErrorContains(t, err, "pass ledger.Open")
+		pool.Update(praos.Change{Tip: tip})
+		assert.Empty(t, pool.Payload(tip, 1))
+		assert.Equal(t, [][]byte{tx}, pool.Pending())
+	}
+}
+
 func TestMempoolTellsTheSendersFaultFromBadLuck(t *testing.T) {
 	f := newFixture(t, realSuites)
-	pool, carol := NewMempool(f.net.Origin(), MempoolConfig{}), f.wallet("carol")
+	pool, carol := f.pool(f.net.Origin(), MempoolConfig{}), f.wallet("carol")
 	tx := carol.Transfer(0, "bob", 600)
 	require.NoError(t, pool.Add(tx))
 	assert.ErrorIs(t, pool.Add(tx), ErrKnown)
@@ -35,7 +56,7 @@ func TestMempoolTellsTheSendersFaultFromBadLuck(t *testing.T) {
 func TestMempoolFollowsTheChainAndItsRollBacks(t *testing.T) {
 	f := newFixture(t, realSuites)
 	origin, carol := f.net.Origin(), f.wallet("carol")
-	pool := NewMempool(origin, MempoolConfig{})
+	pool := f.pool(origin, MempoolConfig{})
 	first, second, loser := carol.Transfer(0, "bob", 1), carol.Transfer(1, "bob", 2), f.wallet("bob").Transfer(0, "carol", 1)
 	require.NoError(t, pool.Add(first))
 	require.NoError(t, pool.Add(loser))
@@ -52,7 +73,7 @@ func TestMempoolFollowsTheChainAndItsRollBacks(t *testing.T) {
 
 func TestTransactionsThatArriveOutOfOrderWait(t *testing.T) {
 	f := newFixture(t, realSuites)
-	pool, carol := NewMempool(f.net.Origin(), MempoolConfig{}), f.wallet("carol")
+	pool, carol := f.pool(f.net.Origin(), MempoolConfig{}), f.wallet("carol")
 	txs := [][]byte{carol.Transfer(0, "bob", 1), carol.Transfer(1, "bob", 1), carol.Transfer(2, "bob", 1), nil, carol.Transfer(4, "bob", 1)}
 	for _, i := range []int{2, 4, 1} {
 		require.NoError(t, pool.Add(txs[i]))
@@ -73,7 +94,7 @@ func TestMempoolAndItsBodiesAreBounded(t *testing.T) {
 	size := len(f.wallet("carol").Transfer(0, "bob", 1))
 	for _, cfg := range []MempoolConfig{{MaxTransactions: 5}, {MaxBytes: 5 * size}, {MaxPerAccount: 5}} {
 		cfg.MaxBodySize = 4 * size
-		pool := NewMempool(f.net.Origin(), cfg)
+		pool := f.pool(f.net.Origin(), cfg)
 		for nonce := range uint64(5) {
 			require.NoError(t, pool.Add(f.wallet("carol").Transfer(nonce, "bob", 1)))
 		}
@@ -85,7 +106,7 @@ func TestMempoolAndItsBodiesAreBounded(t *testing.T) {
 
 func TestWaitingTransactionsAreBounded(t *testing.T) {
 	f := newFixture(t, realSuites)
-	pool := NewMempool(f.net.Origin(), MempoolConfig{})
+	pool := f.pool(f.net.Origin(), MempoolConfig{})
 	for nonce := range uint64(maxEarly + 10) {
 		require.NoError(t, pool.hold(newEntry([]byte{byte(nonce), byte(nonce >> 8)}, &transaction{Nonce: nonce})))
 	}
@@ -96,7 +117,7 @@ func TestWaitingTransactionsAreBounded(t *testing.T) {
 func TestMempoolIsSafeForConcurrentUse(t *testing.T) {
 	f := newFixture(t, realSuites)
 	tip := f.net.Origin()
-	pool := NewMempool(tip, MempoolConfig{})
+	pool := f.pool(tip, MempoolConfig{})
 	var senders sync.WaitGroup
 	for _, name := range []string{"alice", "carol"} {
 		senders.Go(func() {
