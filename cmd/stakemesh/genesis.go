@@ -44,7 +44,7 @@ The seed is drawn here, after all keys are in.`,
 	f.register(cmd)
 	cmd.Flags().StringVar(&f.out, "out", "genesis.json", "the `file` to write; it is never overwritten")
 	cmd.Flags().StringVar(&f.start, "start", "1m", "when slot 0 begins: a `time` from now, or one such as 2030-01-31T12:00:00Z")
-	cmd.Flags().Uint64Var(&f.StakeToRegister, "stake-to-register", 0, "the least stake of a party (default 1% of the smallest in the genesis)")
+	cmd.Flags().Uint64Var(&f.StakeToRegister, "stake-to-register", 0, "the least stake that a party must hold (default 1% of the smallest in the genesis)")
 	cmd.Flags().IntVar(&f.MaxBodySize, "max-body-size", 0, "the largest body of a block, in `bytes` (default 2097152)")
 	addJSONFlag(cmd, &f.asJSON)
 	return cmd
@@ -125,7 +125,7 @@ func parseStart(text string) (time.Time, error) {
 	if wait, err := time.ParseDuration(text); err == nil {
 		return time.Now().Add(wait).Round(time.Millisecond), nil
 	}
-	start, err := time.Parse(time.RFC3339, text)
+	start, err := genesis.ParseTime(text)
 	if err != nil {
 		return start, fmt.Errorf("--start %q: want a time from now such as 90s, or one such as 2030-01-31T12:00:00Z", text)
 	}

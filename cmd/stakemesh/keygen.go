@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -41,7 +42,7 @@ for each of its nodes. Secret files are for their owner alone, and are never ove
 	flags.StringSliceVar(&f.plan.Relays, "relay", []string{"127.0.0.1:7000"}, "`host:port` at which others reach a relay; repeat it for more")
 	flags.BoolVar(&f.plan.HiddenProducer, "hidden-producer", false, "make blocks on a node behind the relays; several relays imply it")
 	flags.BoolVar(&f.account, "account", false, "make a mere account: an owner key, and no node")
-	flags.StringVar(&f.plan.Genesis, "genesis", "genesis.json", "the network's genesis `file`, which need not exist yet")
+	flags.StringVar(&f.plan.Genesis, "genesis", "genesis.json", "the network's genesis `file`, which need not exist yet; a folder that exists has its own")
 	flags.StringSliceVar(&f.renew, "renew", nil, "add new keys of these `kinds` to the folder: signing, leader, ticket")
 	flags.StringVar(&f.addRelay, "add-relay", "", "add a relay at `host:port` to the folder")
 	addJSONFlag(cmd, &f.asJSON)
@@ -86,6 +87,9 @@ func (f *keygenFlags) write(cmd *cobra.Command) (folder *party.Folder, verdict s
 	}
 	if folder, err = party.Open(disk.Disk{}, f.dir); err != nil {
 		return nil, "", err
+	}
+	if !cmd.Flags().Changed("genesis") {
+		f.plan.Genesis = cmp.Or(folder.Genesis(), f.plan.Genesis)
 	}
 	if cmd.Flags().Changed("add-relay") {
 		err = folder.AddRelay(f.addRelay, f.plan.Genesis)

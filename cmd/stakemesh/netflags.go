@@ -14,6 +14,7 @@ import (
 	"github.com/stakemesh/stakemesh/internal/daemon/disk"
 	"github.com/stakemesh/stakemesh/internal/daemon/genesis"
 	"github.com/stakemesh/stakemesh/internal/daemon/keyfile"
+	"github.com/stakemesh/stakemesh/praos/kes"
 )
 
 // settingsFlags are the constants of a new network.
@@ -31,7 +32,7 @@ func (f *settingsFlags) register(cmd *cobra.Command) {
 	addShareFlag(cmd, &f.ActiveSlots, "active-slots", "f: the share of slots that have a leader")
 	flags.IntVar(&f.FinalDepth, "final-depth", f.FinalDepth, "k: a block this deep is never rolled back")
 	flags.Int64Var((*int64)(&f.EpochLength), "epoch", 0, "slots in an epoch; with 0, stake never moves (default 10k/f)")
-	flags.Int64Var((*int64)(&f.KESPeriod), "kes-period", int64(f.KESPeriod), "slots after which signing keys evolve; a key lives 64 of them")
+	flags.Int64Var((*int64)(&f.KESPeriod), "kes-period", int64(f.KESPeriod), "slots after which signing keys evolve, or 0 for never; a key lives 64 such periods")
 	flags.DurationVar(&f.Skew, "skew", 0, "how far two honest clocks may differ (default 2s, or a quarter of a refresh period)")
 	flags.StringVar(&f.VRF, "vrf", keyfile.Suites()[0].Name, "the VRF suite: ecvrf or bls")
 	flags.Uint64Var(&f.Fee, "fee", 1, "the stake that each transaction burns")
@@ -53,6 +54,10 @@ func (f *settingsFlags) settings(cmd *cobra.Command, parties int) (genesis.Setti
 		s.EpochLength = clock.Slot(min(10*settling, 1<<40))
 	} else if s.EpochLength > 0 && float64(s.EpochLength) < 3*settling {
 		fmt.Fprintf(cmd.ErrOrStderr(), "note: in an epoch of under %.0f slots (3k/f), a seed may be used before it is final\n", 3*settling)
+	}
+	if life := float64(kes.Sum{}.Periods()) * float64(s.KESPeriod); life > 0 && (s.EpochLength == 0 || life < 3*float64(s.EpochLength)) {
+		fmt.Fprintf(cmd.ErrOrStderr(), "note: the chain may end at slot %.0f, when the first signing keys expire: "+
+			"renewing them takes epochs, and a key that lives for three. Raise --kes-period, or set it to 0\n", life)
 	}
 	if !cmd.Flags().Changed("skew") {
 		s.Skew = time.Duration(max(min(float64(2*time.Second), float64(s.Refresh)*float64(s.SlotLength)/4), 0))

@@ -155,6 +155,30 @@ func TestKeygenKeepsSecretsSecretAndOverwritesNothing(t *testing.T) {
 	require.Equal(t, before, o.files())
 }
 
+func TestKeygenAddsToAFolderForTheNetworkOfItsNodes(t *testing.T) {
+	o := newOperator(t)
+	o.do("keygen --dir @/a --id zoe\u0308 --genesis @/net.json")
+	o.do("genesis @/a --out @/net.json --start -250s --kes-period 100")
+	o.do("keygen --dir @/a --renew signing,leader,leader")
+	o.do("keygen --dir @/a --add-relay 127.0.0.1:7002")
+	files := o.files()
+	require.Regexp(t, `"id": "zo\x{eb}"(?s).*"signing_start": [2-9]`, files[filepath.Join(o.dir, "a", "party.json")])
+	require.Contains(t, files[filepath.Join(o.dir, "a", "relay-2.toml")], "genesis = '../net.json'")
+}
+
+func TestGenesisNotesKeysThatCouldNotBeRenewedInTime(t *testing.T) {
+	o := newOperator(t)
+	o.do("keygen --dir @/a --genesis @/none")
+	for i, c := range []struct {
+		flags string
+		noted bool
+	}{{"", false}, {"--epoch 0", true}, {"--epoch 0 --kes-period 0", false}, {"--kes-period 20000", true}} {
+		code, _, stderr := o.try(o.Context(), fmt.Sprintf("genesis @/a --out @/%d.json %s", i, c.flags))
+		require.Equal(t, exitOK, code, stderr)
+		require.Equal(t, c.noted, strings.Contains(stderr, "signing keys expire"), c.flags)
+	}
+}
+
 func TestDevnetGrowsOneChainRefreshesLinksAndResumes(t *testing.T) {
 	o := newOperator(t)
 	const line = "devnet --nodes 5 --slots 30 --slot 50ms --degree 2 --refresh 5 --final-depth 50 --dir @/d"

@@ -9,10 +9,13 @@ import (
 	"log/slog"
 	"net"
 	"path/filepath"
+	"regexp"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/stakemesh/stakemesh/internal/daemon/disk"
 	"github.com/stakemesh/stakemesh/stake"
@@ -25,8 +28,8 @@ const (
 	DefaultAdmin = "127.0.0.1:7070"
 	// Off is the admin address of a node that serves nothing.
 	Off = "off"
-
-	maxFileSize = 1 << 20 // thousands of private peers
+	// MaxFileSize leaves room for thousands of private peers.
+	MaxFileSize = 1 << 20
 )
 
 // ErrInvalid is wrapped by every refusal of a configuration.
@@ -71,15 +74,11 @@ type Peer struct {
 
 // Read loads a file, and resolves its paths.
 func Read(d disk.Disk, path string) (*Config, error) {
-	c, err := disk.Load(d, path, disk.Public, maxFileSize, Parse)
+	c, err := disk.Load(d, path, disk.Public, MaxFileSize, Parse)
 	if err != nil {
 		return nil, err
 	}
-	paths := []*string{&c.Genesis, &c.Data, &c.Key, &c.TicketKeys}
-	if c.Producer != nil {
-		paths = append(paths, &c.Producer.LeaderKeys, &c.Producer.SigningKeys)
-	}
-	for _, p := range paths {
+	for _, p := range c.paths() {
 		if *p != "" && !filepath.IsAbs(*p) {
 			*p = filepath.Join(filepath.Dir(path), *p)
 		}
@@ -87,18 +86,32 @@ func Read(d disk.Disk, path string) (*Config, error) {
 	return c, nil
 }
 
+func (c *Config) paths() []*string {
+	paths := []*string{&c.Genesis, &c.Data, &c.Key, &c.TicketKeys}
+	if c.Producer != nil {
+		paths = append(paths, &c.Producer.LeaderKeys, &c.Producer.SigningKeys)
+	}
+	return paths
+}
+
 // Parse reads and checks the text of a file. An unknown key is an error.
 func Parse(data []byte) (*Config, error) {
-	data = bytes.TrimPrefix(data, []byte("\uFEFF"))
+	data, err := disk.Text(data)
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrInvalid, err)
+	}
 	var versioned struct{ Version int }
 	if toml.Unmarshal(data, &versioned) == nil && versioned.Version > Version {
 		return nil, fmt.Errorf("%w: it is of version %d, and this program reads version %d", ErrInvalid, versioned.Version, Version)
 	}
 	var c Config
 	if err := toml.NewDecoder(bytes.NewReader(data)).DisallowUnknownFields().Decode(&c); err != nil {
-		return nil, fmt.Errorf("%w: %s", ErrInvalid, explain(err))
+		return nil, fmt.Errorf("%w: %s", ErrInvalid, explain(data, err))
 	}
 	c.Version, c.Admin = cmp.Or(c.Version, 1), cmp.Or(c.Admin, DefaultAdmin)
+	if p := c.Producer; p != nil { // a genesis holds names with their accents composed
+		p.Party = stake.PartyID(norm.NFC.String(string(p.Party)))
+	}
 	if err := c.check(); err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrInvalid, err)
 	}
@@ -107,18 +120,27 @@ func Parse(data []byte) (*Config, error) {
 
 // explain names the place of an error. It does not quote the line, in case a
 // key file was given by mistake.
-func explain(err error) string {
+func explain(data []byte, err error) string {
 	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
 		line, _ := unknown.Errors[0].Position()
 		return fmt.Sprintf("line %d: unknown key %.80q", line, strings.Join(unknown.Errors[0].Key(), "."))
 	}
-	text := strings.TrimPrefix(err.Error(), "toml: ")
-	if bad, ok := errors.AsType[*toml.DecodeError](err); ok {
-		line, column := bad.Position()
-		return fmt.Sprintf("line %d, column %d: %s", line, column, text)
+	text := wrongType.ReplaceAllString(strings.TrimPrefix(err.Error(), "toml: "), "this key does not take a value of type $1")
+	bad, ok := errors.AsType[*toml.DecodeError](err)
+	if !ok {
+		return text
 	}
-	return text
+	line, column := bad.Position()
+	// The parser names only the first byte of a pasted space or quote.
+	if lines := bytes.Split(data, []byte("\n")); line >= 1 && line <= len(lines) && column >= 1 && column <= len(lines[line-1]) {
+		if r, size := utf8.DecodeRune(lines[line-1][column-1:]); size > 1 {
+			text = fmt.Sprintf("%#U cannot stand here: type plain spaces and quotes", r)
+		}
+	}
+	return fmt.Sprintf("line %d, column %d: %s", line, column, text)
 }
+
+var wrongType = regexp.MustCompile(`cannot decode TOML (\w+) into struct field .*`)
 
 func (c *Config) check() error {
 	switch p := c.Producer; {
@@ -141,6 +163,11 @@ func (c *Config) check() error {
 	}
 	if _, err := c.Level(); err != nil {
 		return err
+	}
+	for _, p := range c.paths() {
+		if strings.HasPrefix(*p, "~") {
+			return fmt.Errorf("%.80q starts with ~, which only a shell expands: write the whole path", *p)
+		}
 	}
 	addresses := [][2]string{{"listen", c.Listen}}
 	if c.Admin != Off {

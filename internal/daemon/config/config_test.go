@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+	"golang.org/x/text/encoding/unicode"
 
 	"github.com/stakemesh/stakemesh/internal/daemon/config"
 	"github.com/stakemesh/stakemesh/internal/daemon/disk"
@@ -37,11 +38,26 @@ func TestAdminIsOnLoopbackByDefault(t *testing.T) {
 	require.Equal(t, "127.0.0.1:7070", c.Admin)
 }
 
+func TestFileReadsInUTF16AndWithDecomposedAccents(t *testing.T) {
+	const producer = follower + "[producer]\r\nparty = 'zoe\u0308'\r\nleader_keys = 'l'\r\nsigning_keys = 's'"
+	for _, order := range []unicode.Endianness{unicode.LittleEndian, unicode.BigEndian} {
+		data, err := unicode.UTF16(order, unicode.UseBOM).NewEncoder().Bytes([]byte(producer))
+		require.NoError(t, err)
+		c, err := config.Parse(data)
+		require.NoError(t, err)
+		require.EqualValues(t, "zo\u00eb", c.Producer.Party)
+	}
+}
+
 func TestBadConfigurationIsRefusedWithItsPlaceAndCause(t *testing.T) {
 	for text, cause := range map[string]string{
 		follower + "lisen = ':1'":                         `line 3: unknown key "lisen"`,
 		follower + "[producer]\nparti = 'a'":              `line 4: unknown key "producer.parti"`,
-		follower + "follow = 'many'":                      "line 3, column 10",
+		follower + "follow = 'many'":                      "line 3, column 10: this key does not take a value of type string",
+		follower + "follow =\u00a01":                      "line 3, column 9: U+00A0",
+		follower + "key = “k”":                            "U+201C",
+		follower + "# caf\xe9":                            "line 3: not UTF-8",
+		follower + "key = '~/k'":                          "only a shell expands",
 		follower + "data = 'twice'":                       "already defined",
 		follower + "listen = '7000'":                      `listen: "7000" is not an address`,
 		follower + "admin = ':70000'":                     "admin: ",

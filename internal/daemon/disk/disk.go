@@ -1,9 +1,10 @@
-// Package disk reads and writes a node's small files, so that a crash leaves
-// each one either as it was or as it should be. It works on Pebble's file
-// system interface, on which tests can simulate crashes and full disks.
+// Package disk reads and writes a node's small files, so that a crash leaves one
+// that was being replaced either as it was or as it should be. It works on Pebble's
+// file system interface, on which tests can simulate crashes and full disks.
 package disk
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -127,7 +128,9 @@ func (d Disk) write(path string, access Access, data []byte) error {
 		return err
 	}
 	// Pebble's files may change the bytes that they are given.
-	if _, err = f.Write(append([]byte(nil), data...)); err == nil {
+	data = bytes.Clone(data)
+	defer clear(data) // they may be a secret
+	if _, err = f.Write(data); err == nil {
 		err = f.Sync()
 	}
 	if err = errors.Join(err, f.Close()); err != nil {

@@ -1,10 +1,11 @@
 package genesis
 
 import (
-	"errors"
 	"fmt"
 	"strings"
 	"unicode/utf8"
+
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/stakemesh/stakemesh/internal/daemon/config"
 	"github.com/stakemesh/stakemesh/internal/daemon/disk"
@@ -48,14 +49,32 @@ func CheckAddress(address string) error {
 	return nil
 }
 
+// NormalID returns a name with its accents composed (Unicode's NFC), as party and
+// genesis files hold it. Names that look the same are then the same bytes.
+func NormalID(id stake.PartyID) stake.PartyID { return stake.PartyID(norm.NFC.String(string(id))) }
+
+// checkName reports why an account of an owner cannot have a name.
+func checkName(id stake.PartyID, owner ledger.OwnerKey) error {
+	var named ledger.OwnerKey
+	switch {
+	case id == "" || len(id) > stake.MaxIDSize || strings.ContainsRune(string(id), utf8.RuneError):
+		return fmt.Errorf("the id is %.80q: want 1 to %d bytes of UTF-8", id, stake.MaxIDSize)
+	case id != NormalID(id):
+		return fmt.Errorf("the id %+.80q has decomposed accents: write it as %+.80q", id, NormalID(id))
+	case owner == ledger.OwnerKey{}:
+		return fmt.Errorf("%.80q has no owner", id)
+	case named.UnmarshalText([]byte(id)) == nil && named != owner:
+		return fmt.Errorf("the id %s is another owner's key, so the account would take what is sent to that owner", id)
+	}
+	return nil
+}
+
 // Check reports what is wrong with the card on any network.
 func (c *Card) Check() error {
-	switch {
-	case c.ID == "" || len(c.ID) > stake.MaxIDSize || !utf8.ValidString(string(c.ID)):
-		return fmt.Errorf("an id is 1 to %d bytes of UTF-8", stake.MaxIDSize)
-	case c.Owner == ledger.OwnerKey{}:
-		return errors.New("it names no owner")
-	case len(c.Relays) > stake.MaxRelays:
+	if err := checkName(c.ID, c.Owner); err != nil {
+		return err
+	}
+	if len(c.Relays) > stake.MaxRelays {
 		return fmt.Errorf("a party has at most %d relays", stake.MaxRelays)
 	}
 	seen := map[string]bool{}
@@ -76,7 +95,7 @@ func (c *Card) Encode() ([]byte, error) { return encode(c) }
 
 // ParseCard reads and checks a party's file.
 func ParseCard(data []byte) (*Card, error) {
-	c, err := decode[Card](data)
+	c, _, err := decode[Card](data)
 	if err == nil {
 		err = c.Check()
 	}

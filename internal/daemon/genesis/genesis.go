@@ -5,8 +5,10 @@
 package genesis
 
 import (
+	"cmp"
 	"fmt"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/stakemesh/stakemesh/clock"
@@ -22,6 +24,9 @@ import (
 const (
 	// MaxFileSize bounds a genesis file: room for some 300,000 parties.
 	MaxFileSize = 256 << 20
+
+	// kesSuite is the name of the zero [kes.Sum], the one suite that a node has.
+	kesSuite = "sum6"
 
 	// A slot shorter than minSlot is over before a block is on disk. The other
 	// bounds keep every time within what 64 bits of nanoseconds can count.
@@ -49,15 +54,16 @@ type Member struct {
 type Network struct {
 	*praos.Network
 	VRF  keyfile.Suite
-	File []byte // the text that it was read from
+	File []byte // the text that it was read from, in UTF-8
 }
 
 type file struct {
 	Version         int         `json:"version"`
-	Start           time.Time   `json:"start"`
+	Start           instant     `json:"start"`
 	Slot            duration    `json:"slot"`
 	Skew            duration    `json:"skew"`
 	VRF             string      `json:"vrf"`
+	KES             string      `json:"kes"`
 	ActiveSlots     stake.Share `json:"active_slots"`
 	FinalDepth      int         `json:"final_depth"`
 	Epoch           clock.Slot  `json:"epoch"`
@@ -67,8 +73,8 @@ type file struct {
 	Degree          int         `json:"degree"`
 	Refresh         clock.Slot  `json:"refresh"`
 	MinStake        stake.Share `json:"min_stake"`
-	StakeToRegister uint64      `json:"stake_to_register,string"` // amounts are strings, as many readers round beyond 2⁵³
-	Fee             uint64      `json:"fee,string"`
+	StakeToRegister amount      `json:"stake_to_register"`
+	Fee             amount      `json:"fee"`
 	Seed            stake.Seed  `json:"seed"`
 	Accounts        []account   `json:"accounts"`
 }
@@ -76,7 +82,7 @@ type file struct {
 type account struct {
 	ID    stake.PartyID   `json:"id"`
 	Owner ledger.OwnerKey `json:"owner"`
-	Stake uint64          `json:"stake,string"`
+	Stake amount          `json:"stake"`
 	Party *Registration   `json:"party,omitempty"`
 }
 
@@ -110,17 +116,17 @@ func RegistrationOf(p praos.Party) *Registration {
 // Make returns a new network. Its seed is drawn after all keys are in.
 func Make(s Settings, members []Member, random io.Reader) (*Network, error) {
 	f := file{
-		Version: Version, Start: s.Start.UTC(), Slot: duration(s.SlotLength), Skew: duration(s.Skew), VRF: s.VRF,
+		Version: Version, Start: instant(s.Start.UTC()), Slot: duration(s.SlotLength), Skew: duration(s.Skew), VRF: s.VRF, KES: kesSuite,
 		ActiveSlots: s.ActiveSlots, FinalDepth: s.FinalDepth, Epoch: s.EpochLength, SeedWindow: s.SeedWindow,
 		KESPeriod: s.KESPeriod, MaxBodySize: s.MaxBodySize, Degree: s.Degree, Refresh: s.Refresh, MinStake: s.MinStake,
-		StakeToRegister: s.StakeToRegister, Fee: s.Fee,
+		StakeToRegister: amount(s.StakeToRegister), Fee: amount(s.Fee),
 	}
 	for _, m := range members {
 		if m.SigningStart != 0 {
 			return nil, fmt.Errorf("%w: the signing key of %q starts in KES period %d, so it was made for a running network",
 				praos.ErrInvalidGenesis, m.ID, m.SigningStart)
 		}
-		f.Accounts = append(f.Accounts, account{m.ID, m.Owner, m.Stake, m.Registration(s.VRF)})
+		f.Accounts = append(f.Accounts, account{m.ID, m.Owner, amount(m.Stake), m.Registration(s.VRF)})
 	}
 	template, _, err := f.genesis()
 	if err != nil {
@@ -149,16 +155,20 @@ func (f *file) genesis() (*praos.Genesis, keyfile.Suite, error) {
 		Params: praos.Params{
 			ActiveSlots: f.ActiveSlots, FinalDepth: f.FinalDepth, EpochLength: f.Epoch, SeedWindow: f.SeedWindow,
 			KESPeriod: f.KESPeriod, Skew: time.Duration(f.Skew), MaxBodySize: f.MaxBodySize,
-			StakeToRegister: f.StakeToRegister, Degree: f.Degree, Refresh: f.Refresh, MinStake: f.MinStake,
+			StakeToRegister: uint64(f.StakeToRegister), Degree: f.Degree, Refresh: f.Refresh, MinStake: f.MinStake,
 		},
-		Seed: f.Seed, Start: f.Start, SlotLength: time.Duration(f.Slot), VRF: f.VRF,
+		Seed: f.Seed, Start: time.Time(f.Start), SlotLength: time.Duration(f.Slot), VRF: f.VRF, KES: f.KES,
 	}
-	accounts := ledger.Genesis{Fee: f.Fee}
-	for _, a := range f.Accounts {
-		accounts.Accounts = append(accounts.Accounts, ledger.Account{ID: a.ID, Owner: a.Owner, Balance: a.Stake})
+	accounts := ledger.Genesis{Fee: uint64(f.Fee)}
+	// The order of the file's accounts is no part of the network's ID.
+	for _, a := range slices.SortedFunc(slices.Values(f.Accounts), func(a, b account) int { return cmp.Compare(a.ID, b.ID) }) {
+		if err := checkName(a.ID, a.Owner); err != nil {
+			return nil, keyfile.Suite{}, fmt.Errorf("%w: %w", praos.ErrInvalidGenesis, err)
+		}
+		accounts.Accounts = append(accounts.Accounts, ledger.Account{ID: a.ID, Owner: a.Owner, Balance: uint64(a.Stake)})
 		if r := a.Party; r != nil {
 			p := praos.Party{LeaderKey: []byte(r.LeaderKey), SigningKey: []byte(r.SigningKey), SigningStart: r.SigningStart}
-			p.ID, p.Stake, p.VRFKey = a.ID, a.Stake, r.TicketKey
+			p.ID, p.Stake, p.VRFKey = a.ID, uint64(a.Stake), r.TicketKey
 			for _, relay := range r.Relays {
 				p.Relays = append(p.Relays, stake.Relay(relay))
 			}
@@ -178,6 +188,9 @@ func (f *file) genesis() (*praos.Genesis, keyfile.Suite, error) {
 
 // check reports what Praos would take, but no real node could run.
 func check(g *praos.Genesis) error {
+	if g.KES != kesSuite {
+		return fmt.Errorf("there is no KES suite %.40q: this program has %s", g.KES, kesSuite)
+	}
 	if g.SlotLength < minSlot || g.SlotLength > maxSlot {
 		return fmt.Errorf("a slot lasts %v: want %v to %v", g.SlotLength, minSlot, maxSlot)
 	}
@@ -200,7 +213,7 @@ func overlayOf(g *praos.Genesis) overlay.Params {
 
 // Parse reads and checks a genesis file. Its errors wrap [praos.ErrInvalidGenesis].
 func Parse(data []byte) (*Network, error) {
-	f, err := decode[file](data)
+	f, text, err := decode[file](data)
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", praos.ErrInvalidGenesis, err)
 	}
@@ -212,7 +225,7 @@ func Parse(data []byte) (*Network, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Network{network, suite, data}, nil
+	return &Network{network, suite, text}, nil
 }
 
 // Read loads a genesis file.

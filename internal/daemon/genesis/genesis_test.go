@@ -6,11 +6,13 @@ import (
 	"encoding/json"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
+	"golang.org/x/text/encoding/unicode"
 
 	"github.com/stakemesh/stakemesh/chain"
 	"github.com/stakemesh/stakemesh/internal/daemon/genesis"
@@ -26,10 +28,24 @@ func sample(tb testing.TB, name string) []byte {
 func TestVersion1GenesisKeepsItsNetworkIDHoweverItIsLaidOut(t *testing.T) {
 	var compact bytes.Buffer
 	require.NoError(t, json.Compact(&compact, sample(t, "genesis.json")))
-	for _, data := range [][]byte{sample(t, "genesis.json"), append([]byte("\uFEFF"), compact.Bytes()...)} {
+	wide, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().Bytes(sample(t, "genesis.json"))
+	require.NoError(t, err)
+	var keys map[string]json.RawMessage
+	var accounts []json.RawMessage
+	require.NoError(t, json.Unmarshal(compact.Bytes(), &keys))
+	require.NoError(t, json.Unmarshal(keys["accounts"], &accounts))
+	slices.Reverse(accounts)
+	keys["accounts"], err = json.Marshal(accounts)
+	require.NoError(t, err)
+	keys["start"] = []byte(`"2030-01-31 13:00:00+0100"`)
+	reordered, err := json.Marshal(keys)
+	require.NoError(t, err)
+
+	for _, data := range [][]byte{sample(t, "genesis.json"), append([]byte("\uFEFF"), compact.Bytes()...), wide, reordered} {
 		network, err := genesis.Parse(data)
 		require.NoError(t, err)
-		require.Equal(t, "9b993d418c8e4b5d222ec675c05bbd53a8437fd4815fb9015c10980ba79a8da0", chain.ID(network.ID()).String())
+		require.True(t, json.Valid(network.File))
+		require.Equal(t, "2a9ca48d3f009a684b512383d43f6b697da7961d547424ac3f104e0778e4d283", chain.ID(network.ID()).String())
 	}
 }
 
@@ -52,11 +68,21 @@ func TestBadGenesisIsRefusedWithItsCause(t *testing.T) {
 	for _, c := range [][3]string{
 		{`"version": 1`, `"version": 2, "novelty": 1`, "of version 2"},
 		{`"version": 1,`, ``, "names no version"},
-		{`"degree"`, `"degre"`, `unknown field "degre"`},
-		{`"degree": 8`, `"degree": "8"`, `line 11: "degree" cannot be this string`},
-		{`"degree": 8,`, `"degree": 8`, "line 12: not JSON"},
+		{`"degree"`, `"degre"`, `line 12: unknown key "degre"`},
+		{`"degree": 8`, `"degree": "8"`, `line 12: "degree" must be a whole number`},
+		{`"degree": 8,`, `"degree": 8`, "line 13: not JSON"},
 		{`"degree": 8`, `"degree": 0`, "degree is 0"},
 		{`"slot": "1s"`, `"slot": "0s"`, "a slot lasts 0s"},
+		{`"slot": "1s"`, `"slot": "1"`, `line 4: "slot": "1" is not a length of time`},
+		{`12:00:00Z`, `12:00:00`, "is not a time with its zone"},
+		{`"fee": "1"`, `"fee": "1", "fee": "2"`, `line 16: "fee" appears twice`},
+		{`"fee": "1"`, `"fee": 1`, `"fee" must be text in quotes`},
+		{`"epoch": 432000`, `"epoch": null`, `"epoch" must be a whole number`},
+		{`"epoch": 432000,`, ``, `lacks "epoch"`},
+		{`"sum6"`, `"sum7"`, "no KES suite"},
+		{`"id": "bob"`, "\"id\": \"zo\xeb\"", "line 37: not UTF-8"},
+		{`"id": "bob"`, `"id": "zoe\u0308"`, `write it as "zo\u00eb"`},
+		{`"id": "bob"`, `"id": "e2fef37d06fea790d6b22199a4c810943d2cc5305029916e4f254ad3a25cf0f0"`, "another owner's key"},
 		{`2030-`, `9999-`, "year 9999"},
 		{`"ecvrf"`, `"rsa"`, "choose ecvrf or bls"},
 		{`"ecvrf"`, `"bls"`, "invalid VRF key"},

@@ -131,9 +131,14 @@ func (k Key) checksum() []byte {
 
 // Parse reads a key file, which must hold a key of the given kind.
 func Parse(data []byte, want Kind) (Key, error) {
-	block, rest := pem.Decode(data)
+	text, err := disk.Text(data)
+	if err != nil {
+		return Key{}, fmt.Errorf("%w: %w", ErrDamaged, err)
+	}
+	defer clear(text)
+	block, rest := pem.Decode(text)
 	if block == nil || len(bytes.TrimSpace(rest)) > 0 {
-		return Key{}, fmt.Errorf("%w: want one PEM block", ErrDamaged)
+		return Key{}, fmt.Errorf("%w: want one PEM block, with its lines as keygen wrote them", ErrDamaged)
 	}
 	switch i := slices.IndexFunc(kinds, func(k Kind) bool { return k.pemType() == block.Type }); {
 	case i < 0:
@@ -149,7 +154,6 @@ func Parse(data []byte, want Kind) (Key, error) {
 	}
 	var start uint64
 	if want == Signing {
-		var err error
 		if start, err = strconv.ParseUint(block.Headers["First-Period"], 10, 64); err != nil {
 			return Key{}, fmt.Errorf("%w: it names no first period", ErrDamaged)
 		}

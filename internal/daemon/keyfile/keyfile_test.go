@@ -12,6 +12,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
 
 	"github.com/stakemesh/stakemesh/internal/daemon/disk"
 	"github.com/stakemesh/stakemesh/internal/daemon/keyfile"
@@ -61,8 +63,19 @@ func TestBadKeyFilesAreRefusedByNameWithoutShowingTheSecret(t *testing.T) {
 		require.ErrorIs(t, err, want, text)
 		require.NotContains(t, strings.ToLower(err.Error()), strings.ToLower(line[:16]))
 	}
-	_, err := keyfile.Parse([]byte(strings.ReplaceAll(good, "\n", "\r\n")), keyfile.Signing)
-	require.NoError(t, err, "as Windows would save it")
+}
+
+func TestKeyFileReadsAsWindowsSavesIt(t *testing.T) {
+	good := sample(t, keyfile.Signing)
+	for _, form := range []encoding.Encoding{unicode.UTF8, unicode.UTF8BOM, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)} {
+		data, err := form.NewEncoder().Bytes(bytes.ReplaceAll(good, []byte("\n"), []byte("\r\n")))
+		require.NoError(t, err)
+		for range 2 { // Parse erases its own copy, and not the caller's
+			key, err := keyfile.Parse(data, keyfile.Signing)
+			require.NoError(t, err, form)
+			require.Equal(t, good, key.Encode())
+		}
+	}
 }
 
 func TestSecretIsNeverPrintedOrLogged(t *testing.T) {

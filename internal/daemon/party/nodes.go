@@ -17,8 +17,6 @@ import (
 // hidden producer this far from its first relay's, so that all can share a machine.
 const producerPortOffset = 1000
 
-const maxConfigSize = 1 << 20
-
 // AddRelay makes a key and a configuration for another relay, puts it on the
 // card, and adds it to the private peers of a hidden producer.
 func (f *Folder) AddRelay(address, genesisPath string) error {
@@ -44,7 +42,7 @@ func (f *Folder) AddRelay(address, genesisPath string) error {
 		return err
 	}
 	// Appending keeps the operator's own edits and comments.
-	text, err := f.disk.Read(f.path(ProducerFile), disk.Public, maxConfigSize)
+	text, err := disk.Load(f.disk, f.path(ProducerFile), disk.Public, config.MaxFileSize, disk.Text)
 	if err != nil {
 		return err
 	}
@@ -119,3 +117,15 @@ func (f *Folder) producer() *config.Producer {
 
 // Configs returns the paths of the folder's node configurations.
 func (f *Folder) Configs() ([]string, error) { return keyfile.Find(f.disk, f.path("*.toml")) }
+
+// Genesis returns the path of the genesis that the folder's nodes use, or "" if
+// it has no configuration that can be read.
+func (f *Folder) Genesis() string {
+	paths, _ := f.Configs()
+	for _, path := range paths {
+		if cfg, err := config.Read(f.disk, path); err == nil {
+			return cfg.Genesis
+		}
+	}
+	return ""
+}

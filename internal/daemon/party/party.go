@@ -66,7 +66,7 @@ func Create(d disk.Disk, dir string, plan Plan) (*Folder, error) {
 		return nil, err
 	}
 	f.Card = &genesis.Card{Version: genesis.Version, Owner: ledger.OwnerOf(owner.Seed())}
-	f.Card.ID = cmp.Or(plan.ID, ledger.AccountOf(f.Card.Owner))
+	f.Card.ID = cmp.Or(genesis.NormalID(plan.ID), ledger.AccountOf(f.Card.Owner))
 	if len(plan.Relays) > 0 {
 		if err := f.equip(plan); err != nil {
 			return nil, err
