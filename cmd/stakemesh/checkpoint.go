@@ -10,7 +10,6 @@ import (
 	"github.com/stakemesh/stakemesh/chain"
 	"github.com/stakemesh/stakemesh/clock"
 	"github.com/stakemesh/stakemesh/internal/daemon"
-	"github.com/stakemesh/stakemesh/internal/daemon/config"
 	"github.com/stakemesh/stakemesh/internal/daemon/disk"
 	"github.com/stakemesh/stakemesh/internal/daemon/genesis"
 	"github.com/stakemesh/stakemesh/praos"
@@ -85,7 +84,7 @@ A checkpoint cannot be verified, so take it from a node that you trust.`,
 		Example: "  stakemesh checkpoint use today.checkpoint --config carol/node.toml",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			cfg, err := config.Read(disk.Disk{}, path)
+			cfg, err := readConfig(path)
 			if err != nil {
 				return err
 			}

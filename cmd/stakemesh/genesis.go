@@ -4,6 +4,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -75,6 +76,9 @@ func (f *genesisFlags) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
+	if network.KESPeriodAt(time.Now()) >= network.Suites().KES.Periods() {
+		return fmt.Errorf("--start %s is so long ago that the parties' signing keys have expired", f.start)
+	}
 	if err := (disk.Disk{}).Create(f.out, disk.Public, network.File); err != nil {
 		return err
 	}
@@ -114,7 +118,9 @@ func readMembers(args []string) ([]genesis.Member, error) {
 		if info, err := os.Stat(path); err == nil && info.IsDir() {
 			path = filepath.Join(path, party.CardFile)
 		}
-		if members[i].Card, err = genesis.ReadCard(disk.Disk{}, path); err != nil {
+		if members[i].Card, err = genesis.ReadCard(disk.Disk{}, path); errors.Is(err, fs.ErrNotExist) {
+			return nil, fmt.Errorf("%w: a party is a party.json from 'stakemesh keygen', or its folder", err)
+		} else if err != nil {
 			return nil, err
 		}
 	}

@@ -80,7 +80,8 @@ func (f *keygenFlags) write(cmd *cobra.Command) (folder *party.Folder, verdict s
 			return nil, "", errors.New("a party needs a --relay; --account makes a mere account")
 		}
 		if f.plan.ID != "" && (disk.Disk{}).Exists(f.plan.Genesis) {
-			fmt.Fprintf(cmd.ErrOrStderr(), "note: only a genesis can give a name, so to join the network of %s leave out --id\n", f.plan.Genesis)
+			return nil, "", fmt.Errorf("%s exists, and only a genesis can give a name: leave out --id to join its network, "+
+				"or give --genesis the path of the new one", f.plan.Genesis)
 		}
 		folder, err = party.Create(disk.Disk{}, f.dir, f.plan)
 		return folder, "party.json is public. The .key files are secret, and no node needs owner.key.", err

@@ -11,7 +11,6 @@ import (
 	"github.com/stakemesh/stakemesh/clock"
 	"github.com/stakemesh/stakemesh/internal/daemon"
 	"github.com/stakemesh/stakemesh/internal/daemon/config"
-	"github.com/stakemesh/stakemesh/internal/daemon/disk"
 	"github.com/stakemesh/stakemesh/internal/daemon/genesis"
 	"github.com/stakemesh/stakemesh/internal/daemon/keyfile"
 	"github.com/stakemesh/stakemesh/praos/kes"
@@ -78,7 +77,7 @@ func (f *adminFlags) client() (*daemon.Client, error) {
 	if f.config == "" {
 		return daemon.NewClient(f.address)
 	}
-	cfg, err := config.Read(disk.Disk{}, f.config)
+	cfg, err := readConfig(f.config)
 	if err != nil {
 		return nil, err
 	}

@@ -148,7 +148,13 @@ func TestKeygenKeepsSecretsSecretAndOverwritesNothing(t *testing.T) {
 		"devnet --dir @/a":                                        "is not empty",
 		"devnet --nodes 0":                                        "1 to 128 nodes",
 		"checkpoint use @/genesis.json --config @/a/relay-1.toml": "invalid checkpoint",
-		"submit pay": "unknown command",
+		"keygen --dir @/b --id b --genesis @/genesis.json":        "leave out --id",
+		"genesis @/a --start 2020-01-01T00:00:00Z --out @/g":      "keys have expired",
+		"genesis @/b=4 --out @/g":                                 "or its folder",
+		"node --config @/a":                                       "relay-2.toml",
+		"status --config @/a/node.toml":                           "producer.toml",
+		"node --config @/b/node.toml":                             "'stakemesh keygen' makes one",
+		"submit pay":                                              "unknown command",
 	} {
 		o.refused(line, exitBadInput, cause)
 	}
@@ -209,6 +215,9 @@ func TestTransactionsAndCheckpointsWorkOnARunningDevnet(t *testing.T) {
 	id := resultOf[struct{ ID string }](o, "keygen --dir @/new --genesis @/d/genesis.json --relay "+address).ID
 	const via = " --config @/d/node1/node.toml"
 	o.refused("submit register --dir @/new"+via, exitBadInput, "no such account")
+	o.do("keygen --dir @/named --id named --account --genesis @/none")
+	o.refused("submit retire --dir @/named"+via, exitBadInput, "only a genesis can give a name")
+	require.NoError(t, os.WriteFile(filepath.Join(o.dir, "d", "node1", "a.toml"), []byte("no configuration"), 0o600))
 	o.refused("submit transfer --dir @/d/node1 --amount 99999999 --to "+id, exitBadInput, "transaction refused")
 	require.Contains(t, o.do("submit transfer --dir @/d/node1 --amount 5000 --wait 1m --to "+id), "is in a block")
 	everywhere := func(enough func(daemon.Account) bool) {

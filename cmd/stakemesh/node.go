@@ -4,9 +4,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"log/slog"
 	"net"
+	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -35,8 +38,24 @@ func addConfigFlag(cmd *cobra.Command, path *string) {
 	cmd.Flags().StringVar(path, "config", filepath.Join(defaultPartyDir, party.NodeFile), "the node's configuration `file`")
 }
 
+// readConfig reads a node's configuration. If the path names none, it lists those nearby.
+func readConfig(path string) (*config.Config, error) {
+	dir := filepath.Dir(path)
+	info, err := os.Stat(path)
+	if err == nil && info.IsDir() {
+		dir = path
+	} else if !errors.Is(err, fs.ErrNotExist) {
+		return config.Read(disk.Disk{}, path)
+	}
+	advice := "'stakemesh keygen' makes one"
+	if nearby := party.Configs(disk.Disk{}, dir); len(nearby) > 0 {
+		advice = "give --config one of " + strings.Join(nearby, ", ")
+	}
+	return nil, fmt.Errorf("there is no configuration file at %s: %s", path, advice)
+}
+
 func runNode(cmd *cobra.Command, path string) error {
-	cfg, err := config.Read(disk.Disk{}, path)
+	cfg, err := readConfig(path)
 	if err != nil {
 		return err
 	}

@@ -65,13 +65,17 @@ func printStatus(w io.Writer, s *daemon.Status) error {
 	for _, warning := range s.Warnings {
 		warnings = append(warnings, fmt.Sprintf("Warning (%s): %s.", plain(warning.Code), plain(warning.Message)))
 	}
+	links := listCounts(s.LinksByKind())
+	for _, key := range s.PrivateDown {
+		links += fmt.Sprintf("; private peer %.8s is down", key)
+	}
 	return printResult(w, [][]string{
 		{"network", s.Network.String()},
 		{"role", role},
 		{"slot", fmt.Sprintf("%d, in epoch %d", s.Slot, s.Epoch)},
 		{"height", fmt.Sprintf("%d, final up to %d, best seen %d", s.Height, s.FinalHeight, s.BestHeight)},
 		{"tip", fmt.Sprintf("%s, of slot %d", s.Tip, s.TipSlot)},
-		{"links", listCounts(s.LinksByKind())},
+		{"links", links},
 		{"refused", listCounts(s.Refused)},
 		{"bytes", fmt.Sprintf("%d sent, %d received", s.BytesSent, s.BytesReceived)},
 		{"mempool", fmt.Sprintf("%d transactions", s.Transactions)},

@@ -126,19 +126,24 @@ func (f *submitFlags) prepare(cmd *cobra.Command) (s submission, client *daemon.
 	if s.folder, err = party.Open(disk.Disk{}, f.dir); err != nil {
 		return s, nil, err
 	}
-	if configs, _ := s.folder.Configs(); len(configs) > 0 && f.node.config == "" && !cmd.Flags().Changed("admin") {
+	if configs := party.Configs(disk.Disk{}, f.dir); len(configs) > 0 && f.node.config == "" && !cmd.Flags().Changed("admin") {
 		f.node.config = configs[0]
 	}
 	if client, err = f.node.client(); err != nil {
 		return s, nil, err
 	}
-	if s.network, err = client.Network(cmd.Context()); err != nil {
+	if s.network, err = client.Network(cmd.Context()); errors.Is(err, daemon.ErrUnreachable) {
+		return s, nil, fmt.Errorf("%w; start that node, or name another with --config or --admin", err)
+	} else if err != nil {
 		return s, nil, err
 	}
 	if s.wallet, err = s.folder.Wallet(s.network); err != nil {
 		return s, nil, err
 	}
 	s.account, err = client.Account(cmd.Context(), s.wallet.ID())
+	if card := s.folder.Card; errors.Is(err, daemon.ErrNoAccount) && card.ID != ledger.AccountOf(card.Owner) {
+		err = fmt.Errorf("the genesis has no %.80q, and only a genesis can give a name: run 'stakemesh keygen' without --id", card.ID)
+	}
 	return s, client, err
 }
 

@@ -203,6 +203,7 @@ func TestPartyWithTwoRelaysKeepsProducingAndSyncingWhenOneDies(t *testing.T) {
 			}
 			require.Positive(w, others[0].blocksBy(idOf(5), 21))
 			require.Equal(w, map[string]uint64{"private": 1}, producer.status().LinksByKind())
+			require.Equal(w, []stake.RelayKey{producer.cfg.Private[dying].Key}, producer.status().PrivateDown)
 			w.requireAgreement(others[0], others[1], relays[1-dying], producer)
 		})
 	}

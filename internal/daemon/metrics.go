@@ -43,11 +43,12 @@ func (c statusCollector) Collect(out chan<- prometheus.Metric) {
 	}{
 		{gauge, "slot", "The slot by this node's clock.", float64(s.Slot)},
 		{gauge, "epoch", "The epoch by this node's clock.", float64(s.Epoch)},
-		{gauge, "tip_height", "Height of this node's chain.", float64(s.Height)},
+		{gauge, "height", "Height of this node's chain.", float64(s.Height)},
 		{gauge, "tip_slot", "Slot of the last block of this node's chain.", float64(s.TipSlot)},
 		{gauge, "final_height", "Height of the last block that is never rolled back.", float64(s.FinalHeight)},
 		{gauge, "best_height", "Greatest height of a checked header.", float64(s.BestHeight)},
 		{gauge, "connections", "Open connections, those without a link included.", float64(s.Connections)},
+		{gauge, "private_down", "Private peers to which this node has no link.", float64(len(s.PrivateDown))},
 		{gauge, "mempool_transactions", "Transactions that wait for a block.", float64(s.Transactions)},
 		{counter, "sent_bytes_total", "UDP payload sent.", float64(s.BytesSent)},
 		{counter, "received_bytes_total", "UDP payload received.", float64(s.BytesReceived)},

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -39,7 +40,7 @@ func TestMetricsAndHealthShowTheChainAndAnEclipse(t *testing.T) {
 		require.Equal(w, "200 ok\n", fmt.Sprint(code, " ", text))
 		_, metrics := p.ask("GET", "/metrics", nil)
 		s := p.status()
-		require.Contains(w, metrics, fmt.Sprintf("\nstakemesh_tip_height %d\n", s.Height))
+		require.Contains(w, metrics, fmt.Sprintf("\nstakemesh_height %d\n", s.Height))
 		require.Contains(w, metrics, fmt.Sprintf("\nstakemesh_links{kind=\"outbound\"} %d\n", s.LinksByKind()["outbound"]))
 		require.Contains(w, metrics, "\nstakemesh_tickets_refused_total{reason=\"bad_proof\"} 0\n")
 		require.Contains(w, metrics, "\nstakemesh_warning{code=\"eclipsed\"} 0\n")
@@ -57,6 +58,30 @@ func TestMetricsAndHealthShowTheChainAndAnEclipse(t *testing.T) {
 		_, metrics = p.ask("GET", "/metrics", nil)
 		require.Contains(w, metrics, "\nstakemesh_warning{code=\"eclipsed\"} 1\n")
 		require.Contains(w, p.log.String(), "code=eclipsed")
+	})
+}
+
+// Scripts and alerts depend on these names, so a release may only add to them.
+func TestVersion1AnswersKeepTheirKeysAndMetrics(t *testing.T) {
+	inWorld(t, func(w *world) {
+		w.launch(2)
+		p := w.startAll(2)[0]
+		w.until(10)
+		for _, c := range []struct{ path, form, names string }{
+			{"/v1/status", `"%s":`, `network key party producer slot epoch height tip tip_slot final_height best_height
+				links peer kind rtt_seconds private_down tickets_refused tickets_refused_by_peers bans connections
+				sent_bytes received_bytes blocks_made slots_missed rollbacks mempool_transactions warnings`},
+			{"/v1/account?id=" + string(idOf(0)), `"%s":`, `id owner balance nonce final_nonce next_nonce
+				party relays key address ticket_key leader_key signing_key signing_start`},
+			{"/metrics", "# TYPE stakemesh_%s ", `slot epoch height tip_slot final_height best_height links private_down
+				tickets_refused_total tickets_refused_by_peers_total bans_total connections sent_bytes_total received_bytes_total
+				blocks_made_total slots_missed_total rollbacks_total mempool_transactions block_delay_seconds warning`},
+		} {
+			_, answer := p.ask("GET", c.path, nil)
+			for name := range strings.FieldsSeq(c.names) {
+				require.Contains(w, answer, fmt.Sprintf(c.form, name), c.path)
+			}
+		}
 	})
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/stakemesh/stakemesh/chain"
 	"github.com/stakemesh/stakemesh/clock"
@@ -31,12 +32,13 @@ type Status struct {
 	BestHeight  uint64     `json:"best_height"` // of the neighbours' checked headers, and its own
 
 	Links          []Link            `json:"links"`
-	Refused        map[string]uint64 `json:"refused"`          // tickets and followers, by reason
-	RefusedByPeers map[string]uint64 `json:"refused_by_peers"` // likewise
+	PrivateDown    []stake.RelayKey  `json:"private_down"`             // the private peers to which it has no link
+	Refused        map[string]uint64 `json:"tickets_refused"`          // tickets and followers, by reason
+	RefusedByPeers map[string]uint64 `json:"tickets_refused_by_peers"` // likewise
 	Bans           uint64            `json:"bans"`
 	Connections    int               `json:"connections"`
-	BytesSent      uint64            `json:"bytes_sent"`
-	BytesReceived  uint64            `json:"bytes_received"`
+	BytesSent      uint64            `json:"sent_bytes"`
+	BytesReceived  uint64            `json:"received_bytes"`
 
 	BlocksMade   uint64 `json:"blocks_made"`
 	SlotsMissed  uint64 `json:"slots_missed"`
@@ -118,6 +120,12 @@ func (d *Daemon) Status(ctx context.Context) (*Status, error) {
 	for _, l := range below.Overlay.Links {
 		s.Links = append(s.Links, Link{l.Peer, l.Party, l.Kind.String(), l.RTT.Seconds()})
 	}
+	s.PrivateDown = []stake.RelayKey{}
+	for _, peer := range d.cfg.Private {
+		if !slices.ContainsFunc(s.Links, func(l Link) bool { return l.Peer == peer.Key }) {
+			s.PrivateDown = append(s.PrivateDown, peer.Key)
+		}
+	}
 	for _, err := range append(below.Warnings, health...) {
 		s.Warnings = append(s.Warnings, warningOf(err))
 	}
@@ -138,12 +146,7 @@ func (s *Status) LinksByKind() map[string]uint64 {
 
 // Warns reports whether a warning has the code.
 func (s *Status) Warns(code string) bool {
-	for _, w := range s.Warnings {
-		if w.Code == code {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(s.Warnings, func(w Warning) bool { return w.Code == code })
 }
 
 // checkSilence catches neighbours that keep their links up and pass nothing on.

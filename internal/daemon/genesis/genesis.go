@@ -6,8 +6,10 @@ package genesis
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"slices"
 	"time"
 
@@ -230,7 +232,11 @@ func Parse(data []byte) (*Network, error) {
 
 // Read loads a genesis file.
 func Read(d disk.Disk, path string) (*Network, error) {
-	return disk.Load(d, path, disk.Public, MaxFileSize, Parse)
+	network, err := disk.Load(d, path, disk.Public, MaxFileSize, Parse)
+	if errors.Is(err, fs.ErrNotExist) {
+		err = fmt.Errorf("%w: copy the network's genesis there, or make one with 'stakemesh genesis'", err)
+	}
+	return network, err
 }
 
 // Overlay returns the parameters of the network's links.

@@ -115,14 +115,20 @@ func (f *Folder) producer() *config.Producer {
 	return &config.Producer{Party: f.Card.ID, LeaderKeys: pattern(keyfile.Leader), SigningKeys: pattern(keyfile.Signing)}
 }
 
-// Configs returns the paths of the folder's node configurations.
-func (f *Folder) Configs() ([]string, error) { return keyfile.Find(f.disk, f.path("*.toml")) }
+// Configs returns the paths of the configurations that keygen has made in a
+// folder, those of relays first.
+func Configs(d disk.Disk, dir string) (paths []string) {
+	for _, name := range []string{NodeFile, "relay-*.toml", ProducerFile} {
+		found, _ := keyfile.Find(d, filepath.Join(dir, name)) // a missing folder has none
+		paths = append(paths, found...)
+	}
+	return paths
+}
 
 // Genesis returns the path of the genesis that the folder's nodes use, or "" if
 // it has no configuration that can be read.
 func (f *Folder) Genesis() string {
-	paths, _ := f.Configs()
-	for _, path := range paths {
+	for _, path := range Configs(f.disk, f.Dir) {
 		if cfg, err := config.Read(f.disk, path); err == nil {
 			return cfg.Genesis
 		}
