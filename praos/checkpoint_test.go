@@ -166,6 +166,7 @@ func TestBadCheckpointIsRefusedWithItsCause(t *testing.T) {
 	for cause, data := range map[string][]byte{
 		"not a stakemesh checkpoint": nil,
 		"cut short or damaged":       good[:len(good)-1],
+		"copied as text":             bytes.ReplaceAll(good, []byte("\n"), []byte("\r\n")),
 		"reads version 1":            bytes.Replace(good, []byte(" v1"), []byte(" v2"), 1),
 		"is of network":              other.export(other.net.Origin()),
 		"does not belong":            resealed([]byte("the body"), []byte("not ours")),

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 
 	"github.com/stakemesh/stakemesh/internal/wire"
 )
@@ -29,15 +30,15 @@ func sealFile(kind string, content []byte) []byte {
 
 func decodeFile[T any](kind string, data []byte) (content T, err error) {
 	if !bytes.HasPrefix(data, []byte(fileKind(kind))) {
-		return content, fmt.Errorf("not a stakemesh %s file", kind)
+		return content, fmt.Errorf("not a stakemesh %s file, or one that was saved again as text", kind)
+	}
+	line, _, _ := bytes.Cut(data[len(fileKind(kind)):], []byte("\n"))
+	if version, err := strconv.Atoi(string(line)); err == nil && version != formatVersion {
+		return content, fmt.Errorf("the file is of version %d, and this release reads version %d", version, formatVersion)
 	}
 	title, end := fileTitle(kind), len(data)-sha256.Size
-	if end >= len(title) && !bytes.HasPrefix(data, title) {
-		line, _, _ := bytes.Cut(data, []byte("\n"))
-		return content, fmt.Errorf("the file is %.40q, and this release reads version %d", line, formatVersion)
-	}
-	if end < len(title) || sha256.Sum256(data[:end]) != [sha256.Size]byte(data[end:]) {
-		return content, errors.New("the file is cut short or damaged")
+	if end < len(title) || !bytes.HasPrefix(data, title) || sha256.Sum256(data[:end]) != [sha256.Size]byte(data[end:]) {
+		return content, errors.New("the file is cut short or damaged, as it is if it was copied as text")
 	}
 	return wire.Decode[T](data[len(title):end])
 }

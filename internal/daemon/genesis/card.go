@@ -49,8 +49,8 @@ func CheckAddress(address string) error {
 	return nil
 }
 
-// NormalID returns a name with its accents composed (Unicode's NFC), as party and
-// genesis files hold it. Names that look the same are then the same bytes.
+// NormalID returns a name with its accents composed (Unicode's NFC). Every name
+// in a file is read so, as some systems and editors take accents apart.
 func NormalID(id stake.PartyID) stake.PartyID { return stake.PartyID(norm.NFC.String(string(id))) }
 
 // checkName reports why an account of an owner cannot have a name.
@@ -59,8 +59,6 @@ func checkName(id stake.PartyID, owner ledger.OwnerKey) error {
 	switch {
 	case id == "" || len(id) > stake.MaxIDSize || strings.ContainsRune(string(id), utf8.RuneError):
 		return fmt.Errorf("the id is %.80q: want 1 to %d bytes of UTF-8", id, stake.MaxIDSize)
-	case id != NormalID(id):
-		return fmt.Errorf("the id %+.80q has decomposed accents: write it as %+.80q", id, NormalID(id))
 	case owner == ledger.OwnerKey{}:
 		return fmt.Errorf("%.80q has no owner", id)
 	case named.UnmarshalText([]byte(id)) == nil && named != owner:
@@ -97,6 +95,7 @@ func (c *Card) Encode() ([]byte, error) { return encode(c) }
 func ParseCard(data []byte) (*Card, error) {
 	c, _, err := decode[Card](data)
 	if err == nil {
+		c.ID = NormalID(c.ID)
 		err = c.Check()
 	}
 	if err != nil {

@@ -219,6 +219,9 @@ func Parse(data []byte) (*Network, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", praos.ErrInvalidGenesis, err)
 	}
+	for i, a := range f.Accounts {
+		f.Accounts[i].ID = NormalID(a.ID)
+	}
 	g, suite, err := f.genesis()
 	if err != nil {
 		return nil, err

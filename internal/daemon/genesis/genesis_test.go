@@ -49,6 +49,18 @@ func TestVersion1GenesisKeepsItsNetworkIDHoweverItIsLaidOut(t *testing.T) {
 	}
 }
 
+func TestNameIsTheSameWithItsAccentsTakenApart(t *testing.T) {
+	decomposed := func(name string) []byte {
+		return bytes.Replace(sample(t, name), []byte("alice"), []byte("zoe\u0308"), 1)
+	}
+	card, err := genesis.ParseCard(decomposed("party.json"))
+	require.NoError(t, err)
+	require.EqualValues(t, "zo\u00eb", card.ID)
+	network, err := genesis.Parse(decomposed("genesis.json"))
+	require.NoError(t, err)
+	require.Equal(t, card.ID, network.Genesis().Parties[1].ID)
+}
+
 func TestOneCardServesEitherSuiteAndEachGenesisDrawsItsOwnSeed(t *testing.T) {
 	card, err := genesis.ParseCard(sample(t, "party.json"))
 	require.NoError(t, err)
@@ -81,7 +93,6 @@ func TestBadGenesisIsRefusedWithItsCause(t *testing.T) {
 		{`"epoch": 432000,`, ``, `lacks "epoch"`},
 		{`"sum6"`, `"sum7"`, "no KES suite"},
 		{`"id": "bob"`, "\"id\": \"zo\xeb\"", "line 37: not UTF-8"},
-		{`"id": "bob"`, `"id": "zoe\u0308"`, `write it as "zo\u00eb"`},
 		{`"id": "bob"`, `"id": "e2fef37d06fea790d6b22199a4c810943d2cc5305029916e4f254ad3a25cf0f0"`, "another owner's key"},
 		{`2030-`, `9999-`, "year 9999"},
 		{`"ecvrf"`, `"rsa"`, "choose ecvrf or bls"},

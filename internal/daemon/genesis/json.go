@@ -34,7 +34,7 @@ func decode[T any](data []byte) (v T, text []byte, err error) {
 	var version int
 	switch err := json.Unmarshal(versioned.Version, &version); {
 	case err != nil || version < 1:
-		return v, nil, fmt.Errorf(`it names no version, as with "version": %d`, Version)
+		return v, nil, fmt.Errorf(`it names no version: want "version": %d`, Version)
 	case version > Version:
 		return v, nil, fmt.Errorf("it is of version %d, and this program reads version %d", version, Version)
 	}
