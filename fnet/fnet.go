@@ -27,7 +27,8 @@ var (
 	ErrTooLarge     = errors.New("a message is larger than its kind allows")
 )
 
-// Lane is a stream of a connection. No lane waits behind another's bytes.
+// Lane is a stream of a connection. No lane waits behind another's bytes. A
+// transport may slow a peer that sends a thousand control messages a second.
 type Lane uint8
 
 // The lanes, most urgent first.
@@ -39,7 +40,8 @@ const (
 )
 
 // Kind says which message a payload is. Kinds 0 to 15 are the overlay's, 16 to
-// 47 the chain sync's, 48 to 63 gossip's and 64 to 127 agreement's.
+// 47 the chain sync's, 48 to 63 gossip's and 64 to 127 agreement's. The rest,
+// from [FirstUserKind] on, are for your own protocols.
 type Kind uint8
 
 // FirstUserKind is the first of the kinds that this module will never use.
@@ -52,18 +54,20 @@ type Spec struct {
 	MaxSize int // of the payload, in bytes; at most [MaxMessageSize]
 }
 
-// Endpoint is one relay's access to the network.
+// Endpoint is one relay's access to the network. To bring your own transport,
+// implement it and [Conn], and check them with package testenv/fnettest.
 type Endpoint interface {
 	// Self returns the key as which the endpoint authenticates.
 	Self() stake.RelayKey
 	// Serve starts to accept connections and report to h. It is called once,
-	// before Dial. A message of a kind not in specs is skipped, so that a peer
-	// may run more protocols; one too large for its kind ends the connection.
+	// before Dial, and refuses a nil handler and what [NewSpecs] refuses. A
+	// message of a kind not in specs is skipped, so that a peer may run more
+	// protocols; one too large for its kind ends the connection.
 	Serve(h Handler, specs []Spec) error
-	// Dial keeps a connection to a relay open until release is called: it dials
-	// at once unless there is one, and again, backing off, whenever there is
-	// none. Several dials of one key share their connection, and the latest
-	// address is used. Releasing closes nothing, and may be done twice.
+	// Dial keeps a connection to a relay open until release is called: whenever
+	// there is none it dials, at once the first time and then backing off. Several
+	// dials of one key share their connection, and a new address replaces the old
+	// and is tried at once. Releasing closes nothing, and may be done twice.
 	Dial(to stake.Relay) (release func())
 }
 
@@ -88,7 +92,7 @@ type Sender interface {
 	// bytes wait, the connection ends with [ErrQueueFull]. So it does, with
 	// [ErrTooLarge], for a message that the endpoint's specs do not allow.
 	Send(kind Kind, payload []byte)
-	// Queued returns the bytes of payload that wait in a lane.
+	// Queued returns the bytes of payload that wait in a lane, or 0 if there is no such lane.
 	Queued(lane Lane) int
 	// AfterDrain runs f once, as soon as at most limit bytes wait in the lane.
 	AfterDrain(lane Lane, limit int, f func())

@@ -21,7 +21,8 @@ var (
 // IdealConfig holds the parameter of Figure 1, and the choices that it leaves to
 // the adversary.
 type IdealConfig struct {
-	// MaxDelay is δ_net: no message from an honest relay takes longer.
+	// MaxDelay is δ_net: no message from an honest relay takes longer. Less
+	// than zero means zero.
 	MaxDelay time.Duration
 	// ChooseRelay, if set, names a party's new relay. The functionality names it
 	// instead if the answer is empty or taken.
@@ -39,7 +40,10 @@ type Message struct {
 	Payload  []byte
 }
 
-// Ideal is the functionality Fnet, in simulated time. Connecting takes no time.
+// Ideal is the functionality Fnet, in simulated time. The figure has no
+// connections. Here one is made in no time, and its end is known at the other
+// side after δ_net. The figure lets the adversary reorder any two messages,
+// which here it can do only across lanes and connections.
 type Ideal struct {
 	clock     *clock.Virtual
 	cfg       IdealConfig
@@ -60,6 +64,7 @@ type host struct {
 
 // NewIdeal returns a network with no relays.
 func NewIdeal(v *clock.Virtual, cfg IdealConfig) *Ideal {
+	cfg.MaxDelay = max(cfg.MaxDelay, 0)
 	return &Ideal{
 		clock:     v,
 		cfg:       cfg,

@@ -75,14 +75,14 @@ func (c *idealConn) receive(kind Kind, payload []byte) {
 }
 
 func (c *idealConn) Queued(lane Lane) int {
-	if c.reason != nil {
+	if c.reason != nil || lane >= lanes {
 		return 0
 	}
 	return c.lanes[lane].queued
 }
 
 func (c *idealConn) AfterDrain(lane Lane, limit int, f func()) {
-	if c.reason != nil {
+	if c.reason != nil || lane >= lanes {
 		return
 	}
 	l := &c.lanes[lane]

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/stakemesh/stakemesh/clock"
 	"github.com/stakemesh/stakemesh/internal/backoff"
@@ -37,6 +38,9 @@ func (e *IdealEndpoint) Self() stake.RelayKey { return e.host.relay.Key }
 
 // Serve implements [Endpoint].
 func (e *IdealEndpoint) Serve(h Handler, specs []Spec) error {
+	if h == nil {
+		return errors.New("the handler is nil")
+	}
 	if e.handler != nil || e.host.endpoint != e {
 		return errors.New("the endpoint is already serving, or closed")
 	}
@@ -52,10 +56,12 @@ func (e *IdealEndpoint) Dial(to stake.Relay) (release func()) {
 	d := e.dials[to.Key]
 	if d == nil {
 		d = &idealDial{}
-		d.timer = e.net.clock.After(0, func() { e.connect(d) })
 		e.dials[to.Key] = d
 	}
-	d.to = to
+	if d.timer == nil || d.to != to {
+		d.to, d.retries = to, 0
+		e.connectAfter(0, d)
+	}
 	d.holders++
 	released := false
 	return func() {
@@ -98,9 +104,15 @@ func (e *IdealEndpoint) connect(d *idealDial) {
 
 func (e *IdealEndpoint) redial(d *idealDial) {
 	slot := e.net.clock.SlotLength()
-	d.timer.Stop()
-	d.timer = e.net.clock.After(backoff.Delay(d.retries, slot/4+1, idealRedialSlots*slot, e.net.random), func() { e.connect(d) })
+	e.connectAfter(backoff.Delay(d.retries, slot/4+1, idealRedialSlots*slot, e.net.random), d)
 	d.retries++
+}
+
+func (e *IdealEndpoint) connectAfter(wait time.Duration, d *idealDial) {
+	if d.timer != nil {
+		d.timer.Stop()
+	}
+	d.timer = e.net.clock.After(wait, func() { e.connect(d) })
 }
 
 // closed forgets a connection, tells the handler, and redials if it is wanted.

@@ -103,3 +103,19 @@ func TestPartitionEndsConnectionsUntilItHeals(t *testing.T) {
 	v.RunToSlot(110)
 	require.Len(t, bob.log, 3)
 }
+
+func TestNewAddressIsTriedAtOnce(t *testing.T) {
+	v := clock.NewVirtual(clock.VirtualConfig{})
+	net := fnet.NewIdeal(v, fnet.IdealConfig{})
+	aliceRelay, bobRelay := net.GetRelay("alice"), net.GetRelay("bob")
+	alice, _ := net.Attach(aliceRelay.Key)
+	bob, _ := net.Attach(bobRelay.Key)
+	listener := &talker{clock: v}
+	require.NoError(t, alice.Serve(&talker{clock: v, lines: []string{"hello"}}, specs))
+	require.NoError(t, bob.Serve(listener, specs))
+	alice.Dial(stake.Relay{Key: bobRelay.Key, Address: "old:1"})
+	v.RunFor(time.Minute)
+	alice.Dial(bobRelay)
+	v.RunFor(time.Minute)
+	require.Equal(t, []string{"hello at 1m0s"}, listener.log)
+}

@@ -107,15 +107,15 @@ func TestUnvalidatedAddressesAreChargedToNoHost(t *testing.T) {
 }
 
 func TestHostsThatHoldHandshakesOpenLeaveRoomForOthers(t *testing.T) {
-	h := newHandshakes(DefaultMaxHandshakes)
+	h := newHandshakes(defaultMaxHandshakes)
 	from := func(host, port int) source { return sourceOf(udpAddr(fmt.Sprintf("10.0.0.%d:%d", host, port))) }
 	for h.take(from(1, 1)) {
 	}
 	require.True(t, h.take(from(1, 2)), "another socket of the same host")
 	for port := 3; h.take(from(1, port)); port++ {
 	}
-	require.Equal(t, DefaultMaxHandshakes/2, h.crowd.total)
-	for port := range DefaultMaxHandshakes {
+	require.Equal(t, defaultMaxHandshakes/2, h.crowd.total)
+	for port := range defaultMaxHandshakes {
 		for host := 2; host < 50; host++ {
 			h.take(from(host, port+1))
 		}
@@ -127,7 +127,7 @@ func TestRefusedDiallerIsToldThatTheRelayIsBusyAndSoonTriesAgain(t *testing.T) {
 	simulate(t, func(w *world) {
 		a, b := w.peer("a", "10.0.0.1:1", Config{}), w.peer("b", "10.0.0.2:1", Config{})
 		ctx, finish := context.WithCancel(w.Context())
-		for range DefaultMaxHandshakes {
+		for range defaultMaxHandshakes {
 			_, _ = b.handshakes.begin(ctx, &quic.ClientInfo{RemoteAddr: a.Addr(), AddrVerified: true})
 		}
 		a.dial(b.relay)

@@ -40,11 +40,11 @@ func (c *conn) greet() error {
 			return err
 		}
 	}
-	theirs, err := readGreeting(control, e.cfg.Network)
+	theirs, err := readGreeting(control, e.greeting)
 	if err != nil {
 		if _, refused := errors.AsType[refusal](err); refused {
 			e.meter.count(&e.meter.totals.GreetingsRefused)
-			e.cfg.Logger.Debug("refused a greeting", "peer", c.peer, "origin", c.Origin(), "error", err)
+			e.cfg.Logger.Debug("refused a greeting", "peer", c.peer, "host", c.from.hostName(), "error", err)
 		}
 		return err
 	}

@@ -8,6 +8,7 @@
 package quicnet
 
 import (
+	"cmp"
 	"context"
 	"crypto"
 	"crypto/ed25519"
@@ -44,20 +45,21 @@ type Config struct {
 	// default is [net.DefaultResolver].
 	Resolver Resolver
 	// IdleTimeout is how long a peer may be silent before its connection is
-	// lost. Keep-alives hold a quiet one open. Zero means [DefaultIdleTimeout].
+	// lost. Keep-alives hold a quiet one open. Zero means a default,
+	// now a minute.
 	IdleTimeout time.Duration
 	// MaxHandshakes caps the TLS handshakes that others have begun. One host gets
-	// at most half. Zero means [DefaultMaxHandshakes].
+	// at most half. Zero means a default, now 256.
 	MaxHandshakes int
 	// MaxStrangers caps the connections that others have dialled and that are not
-	// admitted. One host gets at most half. Zero means [DefaultMaxStrangers].
+	// admitted. One host gets at most half. Zero means a default, now 512.
 	MaxStrangers int
 
 	// Known, if set, reports whether a key is in the directory. A stranger with
 	// such a key never makes way for one without. It is called on the loop.
 	Known func(stake.RelayKey) bool
-	// DialFailed, if set, is told on the loop why an attempt to connect failed.
-	DialFailed func(to stake.Relay, err error)
+	// OnDialFailed, if set, is told on the loop why an attempt to connect failed.
+	OnDialFailed func(to stake.Relay, err error)
 	// Logger gets refusals and failed dials. The default discards them.
 	Logger *slog.Logger
 }
@@ -88,15 +90,9 @@ func (c Config) complete() (Config, error) {
 	if c.Resolver == nil {
 		c.Resolver = net.DefaultResolver
 	}
-	if c.IdleTimeout == 0 {
-		c.IdleTimeout = DefaultIdleTimeout
-	}
-	if c.MaxHandshakes == 0 {
-		c.MaxHandshakes = DefaultMaxHandshakes
-	}
-	if c.MaxStrangers == 0 {
-		c.MaxStrangers = DefaultMaxStrangers
-	}
+	c.IdleTimeout = cmp.Or(c.IdleTimeout, defaultIdleTimeout)
+	c.MaxHandshakes = cmp.Or(c.MaxHandshakes, defaultMaxHandshakes)
+	c.MaxStrangers = cmp.Or(c.MaxStrangers, DefaultMaxStrangers)
 	if c.Logger == nil {
 		c.Logger = slog.New(slog.DiscardHandler)
 	}

@@ -45,8 +45,8 @@ func (n *contractNetwork) Close() {
 
 func TestQUICKeepsTheContractOfFnet(t *testing.T) {
 	simulate(t, func(w *world) {
-		require.NoError(w, fnettest.TestNetwork(func() fnettest.Network {
-			return &contractNetwork{world: w, loop: clock.NewLoop(time.Now(), time.Second)}
-		}))
+		require.NoError(w, fnettest.TestNetwork(fnettest.Config{New: func() (fnettest.Network, error) {
+			return &contractNetwork{world: w, loop: clock.NewLoop(time.Now(), time.Second)}, nil
+		}}))
 	})
 }

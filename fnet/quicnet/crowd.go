@@ -24,7 +24,7 @@ func sourceOf(addr net.Addr) source {
 	}
 }
 
-func (s source) origin() string {
+func (s source) hostName() string {
 	if s.host.IsSingleIP() {
 		return s.host.Addr().String()
 	}

@@ -33,7 +33,7 @@ type attempt struct {
 	cancel context.CancelFunc
 }
 
-// Dial implements [fnet.Endpoint]. Failures go to [Config.DialFailed].
+// Dial implements [fnet.Endpoint]. Failures go to [Config.OnDialFailed].
 func (e *Endpoint) Dial(to stake.Relay) (release func()) {
 	if e.handler == nil || to.Key == e.self {
 		return func() {}
@@ -128,8 +128,8 @@ func (a *attempt) failed(reason error) {
 		level = slog.LevelWarn
 	}
 	e.cfg.Logger.Log(e.ctx, level, "could not connect", "peer", t.relay.Key, "address", t.relay.Address, "error", reason)
-	if e.cfg.DialFailed != nil {
-		e.cfg.DialFailed(t.relay, reason)
+	if e.cfg.OnDialFailed != nil {
+		e.cfg.OnDialFailed(t.relay, reason)
 	}
 }
 

@@ -80,7 +80,7 @@ func Open(loop *clock.Loop, cfg Config) (*Endpoint, error) {
 		cfg:        cfg,
 		loop:       loop,
 		self:       stake.RelayKey(cfg.Key.Public().(ed25519.PublicKey)),
-		greeting:   greeting{network: cfg.Network, instance: rand.Uint64()},
+		greeting:   newGreeting(cfg.Network, rand.Uint64()),
 		tls:        tlsConfig,
 		handshakes: newHandshakes(cfg.MaxHandshakes),
 		strangers:  newStrangers(cfg.MaxStrangers),

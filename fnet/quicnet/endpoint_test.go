@@ -121,11 +121,46 @@ func TestOtherWireVersionIsRefusedByName(t *testing.T) {
 	simulate(t, func(w *world) {
 		qc, err := w.rawClient(w.socket("10.0.0.3:1")).dial(w.peer("b", "10.0.0.2:1", Config{}))
 		require.NoError(w, err)
-		write(w.T, qc, []byte{0, 2})
+		write(w.T, qc, greeting{oldest: 2, newest: 3}.encode())
 		time.Sleep(time.Second)
 		err = explain(context.Cause(qc.Context()))
 		require.ErrorIs(w, err, ErrVersion)
-		require.ErrorContains(w, err, "got 2, want 1")
+		require.ErrorContains(w, err, "got 2 to 3, want 1 to 1")
+	})
+}
+
+func TestLaterReleaseThatStillSpeaksVersion1Connects(t *testing.T) {
+	for later := range 2 { // the dialler, then the listener
+		simulate(t, func(w *world) {
+			a, b := w.peer("a", "10.0.0.1:1", Config{}), w.peer("b", "10.0.0.2:1", Config{})
+			[]*peer{a, b}[later].greeting.newest = 7
+			a.dial(b.relay)
+			time.Sleep(time.Second)
+			requireTalk(w.T, a, b)
+		})
+	}
+}
+
+func TestFloodOfControlMessagesIsSlowedAndSlowsNothingElse(t *testing.T) {
+	simulate(t, func(w *world) {
+		const flood, perSecond = 5000, controlRate / controlOverhead
+		flooder, b := w.pair()
+		other := w.peer("c", "10.0.0.3:1", Config{})
+		flooder.do(func() {
+			for range flood {
+				flooder.log.conn.Send(kindControl, nil)
+			}
+		})
+		flooder.send(kindBulk, 1)
+		other.dial(b.relay)
+		time.Sleep(time.Second)
+		other.send(kindControl, 10)
+		time.Sleep(2 * oneWay)
+		require.Equal(w, 11, b.seen().bytes, "another lane or connection has waited")
+		require.InEpsilon(w, perSecond*(controlBurst+time.Second).Seconds(), len(b.seen().kinds), 0.05)
+		time.Sleep(flood / perSecond * time.Second)
+		require.Len(w, b.seen().kinds, flood+2)
+		require.Empty(w, b.seen().reasons)
 	})
 }
 

@@ -12,7 +12,7 @@ import (
 
 // Why a dial failed or a connection ended, beside the reasons of package fnet.
 var (
-	ErrVersion  = errors.New("the wire versions differ")
+	ErrVersion  = errors.New("the two ends share no wire version")
 	ErrNetwork  = errors.New("the networks differ")
 	ErrWrongKey = errors.New("the peer has another key than the one dialled")
 	ErrBusy     = errors.New("too many connections have shown no ticket")

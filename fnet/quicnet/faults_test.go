@@ -114,7 +114,7 @@ func TestFault10LateCloseLeavesTheNewConnectionAlone(t *testing.T) {
 				require.Equal(w, 2, stays.seen().opened)
 
 				stays.do(func() { old.Close(errors.New("noticed late")) })
-				time.Sleep(5 * DefaultIdleTimeout)
+				time.Sleep(5 * defaultIdleTimeout)
 				require.Len(w, stays.seen().reasons, 1)
 				require.ErrorIs(w, stays.seen().reasons[0], ErrReplaced)
 				requireTalk(w.T, stays, leaves)
@@ -219,7 +219,7 @@ func TestFault15QuietLinkStaysUpOnAFewBytesASecond(t *testing.T) {
 		requireTalk(w.T, a, b)
 
 		b.wall.up.Store(true)
-		time.Sleep(DefaultIdleTimeout * 3 / 2)
+		time.Sleep(defaultIdleTimeout * 3 / 2)
 		require.ErrorIs(w, a.seen().reasons[0], fnet.ErrLost, "a dead peer is noticed all the same")
 	})
 }
@@ -248,7 +248,7 @@ func TestFault19NameIsResolvedAgainOnRedial(t *testing.T) {
 
 func TestFault20OneHostCountsOnce(t *testing.T) {
 	origin := func(ip net.IP, zone string) string {
-		return sourceOf(&net.UDPAddr{IP: ip, Port: 1, Zone: zone}).origin()
+		return sourceOf(&net.UDPAddr{IP: ip, Port: 1, Zone: zone}).hostName()
 	}
 	require.Equal(t, "192.0.2.1", origin(net.ParseIP("192.0.2.1").To4(), ""))
 	require.Equal(t, "192.0.2.1", origin(net.ParseIP("::ffff:192.0.2.1"), ""))

@@ -17,7 +17,7 @@ import (
 	"github.com/stakemesh/stakemesh/stake"
 )
 
-// alpn never changes: the version is in the greeting, where a mismatch can be named.
+// alpn never changes: the versions are in the greeting, where a mismatch can be named.
 const alpn = "stakemesh"
 
 // newTLSConfig returns the settings with which a relay proves its key and has

@@ -2,14 +2,14 @@ package quicnet
 
 import "time"
 
-// Limits that a configuration can change.
+// Limits that a configuration can change. The comments of Config repeat them.
 const (
-	// DefaultIdleTimeout leaves room for a keep-alive every 25 s, which is less
+	// defaultIdleTimeout leaves room for a keep-alive every 25 s, which is less
 	// than address translators wait, and for several repeats of it.
-	DefaultIdleTimeout = time.Minute
-	// DefaultMaxHandshakes bounds the memory of handshakes, and with
+	defaultIdleTimeout = time.Minute
+	// defaultMaxHandshakes bounds the memory of handshakes, and with
 	// handshakeHold the signatures that others can demand: 1,024 a second.
-	DefaultMaxHandshakes = 256
+	defaultMaxHandshakes = 256
 	// DefaultMaxStrangers bounds the memory of connections without a ticket. A
 	// newcomer keeps its place while its own host opens 256 more.
 	DefaultMaxStrangers = 512
@@ -71,6 +71,15 @@ const (
 	maxUndelivered         = 256 << 10
 	maxStrangerUndelivered = 4 << 10
 	messageOverhead        = 512
+
+	// A control lane is read at controlRate bytes a second, of which each message
+	// counts controlOverhead more: about a thousand small messages, where a block
+	// takes a few dozen at most. A quiet lane saves up controlBurst of that. The
+	// limit bounds the loop's time that one peer can take with useless messages.
+	// It only slows the sender, so it does no harm to one that is honest.
+	controlRate     = 8 << 20
+	controlOverhead = 8 << 10
+	controlBurst    = time.Second
 
 	// maxQueuedMessages bounds a send queue of messages too small to reach the
 	// lane's limit in bytes.

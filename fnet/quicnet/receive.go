@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"sync/atomic"
+	"time"
 
 	"github.com/stakemesh/stakemesh/fnet"
 )
@@ -17,6 +18,7 @@ type inbox struct {
 	reader      *bufio.Reader
 	undelivered atomic.Int64
 	delivered   chan struct{} // holds a token after a delivery
+	paidUntil   time.Time     // see pace
 }
 
 // receive reads a lane until the connection ends.
@@ -35,6 +37,9 @@ func (in *inbox) next() error {
 	kind, size, err := readFrameHeader(in.reader)
 	if err != nil {
 		return err
+	}
+	if in.lane == fnet.Control {
+		in.pace(size)
 	}
 	spec, declared := c.endpoint.specs.Lookup(kind)
 	switch {
@@ -63,6 +68,21 @@ func (in *inbox) next() error {
 		}
 	})
 	return nil
+}
+
+// pace waits until the control lane's rate has paid for the messages so far, and
+// charges it for one more.
+func (in *inbox) pace(size int) {
+	now := time.Now()
+	if wait := in.paidUntil.Sub(now); wait > 0 {
+		select {
+		case <-time.After(wait):
+		case <-in.conn.ctx.Done():
+		}
+	} else if wait < -controlBurst {
+		in.paidUntil = now.Add(-controlBurst)
+	}
+	in.paidUntil = in.paidUntil.Add(time.Duration(size+controlOverhead) * time.Second / controlRate)
 }
 
 // awaitRoom waits until a message of this size may be read, and reports whether

@@ -18,7 +18,7 @@ type Stats struct {
 
 	HandshakesRefused uint64 // for want of a place
 	StrangersEvicted  uint64 // to make room, or for sending too much
-	GreetingsRefused  uint64 // of another wire version or network
+	GreetingsRefused  uint64 // of another network, or with no wire version in common
 	DialsFailed       uint64
 }
 

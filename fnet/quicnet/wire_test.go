@@ -16,10 +16,10 @@ func TestWireOfVersion1IsReadAndWritten(t *testing.T) {
 	sample, err := os.ReadFile("testdata/v1/control-lane.bin")
 	require.NoError(t, err)
 	r := bytes.NewBuffer(sample)
-	g, err := readGreeting(r, chain.ID{0xaa})
+	g, err := readGreeting(r, newGreeting(chain.ID{0xaa}, 0))
 	require.NoError(t, err)
 	require.EqualValues(t, 0x0102030405060708, g.instance)
-	again := append(g.encode(), r.Next(8)...) // the serial number
+	again := append(newGreeting(g.network, g.instance).encode(), r.Next(8)...) // the serial number
 	for _, want := range [][2]int{{128, 5}, {129, 300}, {0, 0}} {
 		kind, size, err := readFrameHeader(r)
 		require.NoError(t, err)
@@ -49,11 +49,11 @@ func FuzzFrameHeader(f *testing.F) {
 }
 
 func FuzzGreeting(f *testing.F) {
-	f.Add(greeting{instance: 1}.encode())
-	f.Add(greeting{network: chain.ID{1}}.encode())
+	f.Add(newGreeting(chain.ID{}, 1).encode())
+	f.Add(newGreeting(chain.ID{1}, 0).encode())
 	f.Fuzz(func(t *testing.T, data []byte) {
 		r := bytes.NewReader(data)
-		if g, err := readGreeting(r, chain.ID{}); err == nil {
+		if g, err := readGreeting(r, newGreeting(chain.ID{}, 0)); err == nil {
 			require.Zero(t, g.network)
 			requireCanonical(t, data, r, g.encode())
 		}

@@ -123,7 +123,7 @@ func (w *world) pair() (a, b *peer) {
 func startPeer(t testing.TB, name string, cfg Config) *peer {
 	p := &peer{t: t}
 	cfg.Key = testKey(name)
-	cfg.DialFailed = func(_ stake.Relay, err error) {
+	cfg.OnDialFailed = func(_ stake.Relay, err error) {
 		p.log.failures, p.log.failedAt = append(p.log.failures, err), append(p.log.failedAt, time.Now())
 	}
 	loop := clock.NewLoop(time.Now(), time.Second)
@@ -239,7 +239,7 @@ func write(t *testing.T, qc *quic.Conn, data []byte) (lanes [laneCount]*quic.Str
 func hello(qc *quic.Conn, r *rawClient, to *peer) []byte {
 	key := testKey(fmt.Sprint(qc.LocalAddr(), r.dialled.Load())).Public().(ed25519.PublicKey)
 	if string(key) < string(to.self[:]) {
-		return append(greeting{}.encode(), 0, 0, 0, 0, 0, 0, 0, 1)
+		return append(to.greeting.encode(), 0, 0, 0, 0, 0, 0, 0, 1)
 	}
-	return greeting{}.encode()
+	return to.greeting.encode()
 }

@@ -13,7 +13,7 @@ import (
 )
 
 var contract = []claims.Script[*world]{
-	{Text: "Serve refuses bad specs and a second call", Check: serving},
+	{Text: "Serve refuses bad arguments and a second call", Check: serving},
 	{Text: "each end knows the other's key", Check: authenticates},
 	{Text: "a dial reaches only the key that it names", Check: pins},
 	{Text: "messages arrive once, whole and in order", Check: inOrder},
@@ -33,6 +33,7 @@ func serving(w *world) {
 	r := w.open(0)
 	w.do(func() {
 		claims.That(r.Serve(r, slices.Concat(specs, specs)) != nil, "a kind was declared twice")
+		claims.That(r.Serve(nil, specs) != nil, "a nil handler was accepted")
 		claims.Must("Serve", r.Serve(r, specs))
 		claims.That(r.Serve(r, specs) != nil, "a second Serve succeeded")
 	})
@@ -170,6 +171,7 @@ func drains(w *world) {
 		c.Send(kindBulk, make([]byte, size))
 		c.Send(kindBulk, make([]byte, size))
 		claims.That(c.Queued(fnet.Bulk) <= 2*size && c.Queued(fnet.Control) == 0, "Queued counts bytes that were not sent")
+		claims.That(c.Queued(fnet.Background+1) == 0, "Queued counts bytes in a lane that does not exist")
 		for i, limit := range [...]int{0, size, 2 * size} {
 			c.AfterDrain(fnet.Bulk, limit, func() {
 				w.expect(!w.inCall, "AfterDrain called back from inside a call")

@@ -17,13 +17,13 @@ type idealNetwork struct {
 	relays [3]stake.Relay
 }
 
-func newIdealNetwork() fnettest.Network {
+func newIdealNetwork() (fnettest.Network, error) {
 	n := &idealNetwork{clock: clock.NewVirtual(clock.VirtualConfig{})}
 	n.ideal = fnet.NewIdeal(n.clock, fnet.IdealConfig{MaxDelay: 50 * time.Millisecond})
 	for i := range n.relays {
 		n.relays[i] = n.ideal.GetRelay("party")
 	}
-	return n
+	return n, nil
 }
 
 func (n *idealNetwork) Open(relay int) (fnet.Endpoint, string, error) {
@@ -36,6 +36,6 @@ func (n *idealNetwork) Wait(d time.Duration) { n.clock.RunFor(d) }
 func (n *idealNetwork) Close()               {}
 
 func Example() {
-	fmt.Println(fnettest.TestNetwork(newIdealNetwork))
+	fmt.Println(fnettest.TestNetwork(fnettest.Config{New: newIdealNetwork}))
 	// Output: <nil>
 }

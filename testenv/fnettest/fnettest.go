@@ -28,15 +28,28 @@ type Network interface {
 	Close()
 }
 
-// TestNetwork runs the contract, on a new network for each claim. It returns
-// nil, or an error with a line for each claim that failed. It waits about 20 s
-// in all, so run a real transport on a simulated network if you can.
+// Config says how to reach the transport under test.
+type Config struct {
+	// New returns a network with no endpoints, once for each claim.
+	New func() (Network, error)
+}
+
+// TestNetwork runs the contract. It returns nil, or an error with a line for
+// each claim that failed. It waits about 20 s in all, so run a real transport on
+// a simulated network if you can.
 //
-//	if err := fnettest.TestNetwork(newMyNetwork); err != nil {
+//	if err := fnettest.TestNetwork(fnettest.Config{New: newMyNetwork}); err != nil {
 //		t.Fatal(err)
 //	}
-func TestNetwork(newNetwork func() Network) error {
-	open := func() *world { return &world{Network: newNetwork()} }
+func TestNetwork(cfg Config) error {
+	if cfg.New == nil {
+		return errors.New("fnettest: Config.New is nil")
+	}
+	open := func() *world {
+		network, err := cfg.New()
+		claims.Must("New", err)
+		return &world{Network: network}
+	}
 	return claims.RunAll(contract, open, func(w *world) {
 		defer w.Close()
 		w.do(func() { claims.Must("the handler saw", w.breach) })

@@ -13,6 +13,7 @@ import (
 
 func TestBrokenTransportsAreCaught(t *testing.T) {
 	for fault, claim := range map[string]string{
+		"takes a nil handler":     "a nil handler was accepted",
 		"names the wrong peer":    "each end knows the other's key",
 		"trusts the address":      "a dial reaches only the key that it names",
 		"drops empty messages":    "messages arrive once, whole and in order",
@@ -26,9 +27,18 @@ func TestBrokenTransportsAreCaught(t *testing.T) {
 		"never redials":           "dials share a connection and last until released",
 		"does not report a close": "a restarted relay is connected again",
 	} {
-		err := fnettest.TestNetwork(func() fnettest.Network { return brokenNetwork{newIdealNetwork().(*idealNetwork), fault} })
+		err := fnettest.TestNetwork(fnettest.Config{New: func() (fnettest.Network, error) {
+			ideal, err := newIdealNetwork()
+			return brokenNetwork{ideal.(*idealNetwork), fault}, err
+		}})
 		require.ErrorContains(t, err, claim, "a transport that %s", fault)
 	}
+}
+
+func TestMissingNetworkIsAnError(t *testing.T) {
+	require.ErrorContains(t, fnettest.TestNetwork(fnettest.Config{}), "New is nil")
+	none := errors.New("no socket")
+	require.ErrorIs(t, fnettest.TestNetwork(fnettest.Config{New: func() (fnettest.Network, error) { return nil, none }}), none)
 }
 
 // brokenNetwork is the ideal network with one fault.
@@ -50,6 +60,9 @@ type brokenEndpoint struct {
 }
 
 func (e *brokenEndpoint) Serve(h fnet.Handler, specs []fnet.Spec) error {
+	if h == nil && e.net.fault != "takes a nil handler" {
+		return errors.New("no handler")
+	}
 	e.handler = h
 	var changed []fnet.Spec
 	for _, spec := range specs {
