@@ -7,9 +7,10 @@ import (
 
 // An arrival is a message on its way through validation.
 type arrival struct {
-	from *session
-	want *want
-	msg  []byte
+	from    *session
+	want    *want
+	msg     []byte
+	retries int // how often it has been held
 }
 
 // check queues a message for validation. It counts against its link and the node
@@ -46,9 +47,13 @@ func (g *Gossip) startChecking() {
 
 func (g *Gossip) conclude(a arrival, verdict error) {
 	g.backlog -= cost(a.msg)
-	a.from.fetching -= len(a.msg)
-	a.from.changed = true
+	if a.retries == 0 {
+		a.from.fetching -= len(a.msg)
+		a.from.changed = true
+	}
 	switch id := a.want.id; {
+	case errors.Is(verdict, ErrNotYet) && !errors.Is(verdict, ErrInvalid):
+		g.hold(a)
 	case verdict != nil:
 		g.counts.Rejected++
 		g.settle(id)
@@ -63,4 +68,30 @@ func (g *Gossip) conclude(a arrival, verdict error) {
 			g.cfg.Deliver(a.msg)
 		}
 	}
+}
+
+// hold keeps a message that may pass later, and validates it again after a wait.
+// The offers of it are closed meanwhile, or they would stop their windows. One
+// that cannot be kept is not remembered, so a later offer fetches it again.
+func (g *Gossip) hold(a arrival) {
+	if a.want.settled {
+		return
+	}
+	id, size := a.want.id, cost(a.msg)
+	g.settle(id)
+	if a.retries == maxRetries || g.held+size > maxHeld || a.from.held > 0 && a.from.held+size > maxHeldOfLink {
+		g.counts.Rejected++
+		return
+	}
+	a.want = &want{id: id, arrived: true, held: true}
+	g.wants[id] = a.want
+	g.held += size
+	a.from.held += size
+	g.clock.After(firstRetry<<a.retries, func() {
+		g.held -= size
+		a.from.held -= size
+		if a.retries++; !a.want.settled {
+			g.check(a)
+		}
+	})
 }

@@ -28,7 +28,7 @@ func Example() {
 	var parties []stake.Party
 	keys := map[stake.PartyID][]fvrf.SecretKey{}
 	for _, id := range []stake.PartyID{"north", "south", "east"} {
-		keys[id] = append(keys[id], vrf.GetKey(fvrf.Party(id)))
+		keys[id] = append(keys[id], vrf.GetKey(id))
 		parties = append(parties, stake.Party{ID: id, Stake: 1, Relays: []stake.Relay{net.GetRelay(id)}, VRFKey: keys[id][0].Public()})
 	}
 	index := must(stake.NewIndex(parties, stake.Seed{}))

@@ -24,6 +24,9 @@ func (s *session) receiveRequest(payload []byte) error {
 	if err != nil {
 		return err
 	}
+	if len(r.Ask) == 0 && r.Close == 0 {
+		return violation("it neither asked for an offer nor closed one")
+	}
 	for _, place := range r.Ask {
 		if int(place) >= len(s.made) || s.made[place].asked {
 			return violation("it asked for offer %d of %d, or asked twice", place, len(s.made))

@@ -29,6 +29,11 @@ var (
 	// ErrInvalid is how [Config.Validate] says that no honest node could have
 	// accepted a message. The neighbour that sent it is banned.
 	ErrInvalid = errors.New("the message is invalid")
+	// ErrNotYet is how [Config.Validate] says that a message may pass later, as
+	// when it depends on a block that has not arrived or there is no room for it.
+	// As far as memory allows, it is held and validated again, at growing intervals
+	// and for about two minutes. Its sender is not blamed.
+	ErrNotYet = errors.New("the message cannot be accepted yet")
 	// ErrTooLarge says that a message exceeds [Config.MaxMessageSize].
 	ErrTooLarge = errors.New("the message is too large")
 	// ErrFull says that messages are published faster than neighbours take them.
@@ -50,7 +55,8 @@ func (id ID) String() string { return hex.EncodeToString(id[:]) }
 type Config struct {
 	// Validate decides whether a neighbour's message is delivered and passed on.
 	// It runs off the loop, on bytes that anyone may have made up, and must not
-	// change them. An error drops the message. See also [ErrInvalid].
+	// change them. An error drops the message, which is then not fetched again.
+	// Wrap [ErrInvalid] to ban its sender too, or [ErrNotYet] to be asked again.
 	Validate func(msg []byte) error
 	// Deliver, if set, is given each neighbour's message that passed, on the loop.
 	// It may keep the bytes but not change them. A message comes a second time
@@ -58,15 +64,15 @@ type Config struct {
 	Deliver func(msg []byte)
 
 	// MaxMessageSize is in bytes, and at most [fnet.MaxMessageSize]. Larger
-	// messages are neither published nor fetched. Zero means [DefaultMaxMessageSize].
+	// messages are neither published nor fetched. Zero means a default, now 64 KiB.
 	MaxMessageSize int
 	// PoolSize bounds the memory of the messages on offer, in bytes. The oldest
-	// make way. Zero means [DefaultPoolSize].
+	// make way. Zero means a default, now 16 MiB.
 	PoolSize int
-	// Lifetime is how long a message stays on offer. Zero means [DefaultLifetime].
+	// Lifetime is how long a message stays on offer. Zero means a default, now 10 minutes.
 	Lifetime time.Duration
 	// Rate bounds the bytes a second that are sent, and likewise those that are
-	// asked for, on all links together. Zero means [DefaultRate].
+	// asked for, on all links together. Zero means a default, now 512 KiB.
 	Rate int
 }
 
@@ -74,7 +80,7 @@ type Config struct {
 type Stats struct {
 	Messages int // on offer
 	Bytes    int // that they count against Config.PoolSize
-	Wanted   int // offered by neighbours, and not yet fetched and validated
+	Wanted   int // offered by neighbours, and not yet fetched or accepted
 
 	Published uint64
 	Delivered uint64
@@ -83,7 +89,7 @@ type Stats struct {
 	Evicted   uint64 // from a full pool, before their time
 }
 
-// Gossip is an [overlay.Protocol].
+// Gossip is one node's side of gossip on all its links. It is an [overlay.Protocol].
 type Gossip struct {
 	clock clock.Clock
 	cfg   Config
@@ -101,6 +107,7 @@ type Gossip struct {
 	unchecked []arrival
 	backlog   int  // what they cost, with those being validated
 	checking  bool // a job is validating
+	held      int  // what the messages cost that wait to be validated again
 
 	counts Stats
 }
@@ -109,9 +116,9 @@ var _ overlay.Protocol = (*Gossip)(nil)
 
 // New returns gossip with nothing on offer. Give it to an overlay to run.
 func New(c clock.Clock, cfg Config) (*Gossip, error) {
-	cfg.MaxMessageSize = cmp.Or(cfg.MaxMessageSize, DefaultMaxMessageSize)
-	cfg.PoolSize = cmp.Or(cfg.PoolSize, DefaultPoolSize)
-	cfg.Lifetime = cmp.Or(cfg.Lifetime, DefaultLifetime)
+	cfg.MaxMessageSize = cmp.Or(cfg.MaxMessageSize, defaultMaxMessageSize)
+	cfg.PoolSize = cmp.Or(cfg.PoolSize, defaultPoolSize)
+	cfg.Lifetime = cmp.Or(cfg.Lifetime, defaultLifetime)
 	cfg.Rate = cmp.Or(cfg.Rate, DefaultRate)
 	switch least := unofferedShare * (cfg.MaxMessageSize + entryOverhead); {
 	case c == nil:

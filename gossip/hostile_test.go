@@ -30,6 +30,8 @@ func TestNeighbourThatBreaksTheRulesIsBanned(t *testing.T) {
 		"gone, unasked":          func(p *end) { p.Send(kindGone, nil) },
 		"other bytes":            answer("wrong"),
 		"more bytes":             answer("right and more"),
+		"no offers":              func(p *end) { p.offer() },
+		"an empty request":       ask(request{}),
 		"asking twice":           ask(request{Ask: []uint16{0, 0}}),
 		"asking beyond the end":  ask(request{Ask: []uint16{1}}),
 		"closing beyond the end": ask(request{Close: 2}),

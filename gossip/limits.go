@@ -2,16 +2,16 @@ package gossip
 
 import "time"
 
-// Limits that a configuration can change.
+// Limits that a configuration can change. The comments of Config repeat them.
 const (
-	// DefaultMaxMessageSize is room for a large transaction. Each link can make a
+	// defaultMaxMessageSize is room for a large transaction. Each link can make a
 	// node hold one message of this size that it has not yet validated.
-	DefaultMaxMessageSize = 64 << 10
-	// DefaultPoolSize is half a minute of messages at the default rate.
-	DefaultPoolSize = 16 << 20
-	// DefaultLifetime is how long a message is offered to new neighbours: the
+	defaultMaxMessageSize = 64 << 10
+	// defaultPoolSize is half a minute of messages at the default rate.
+	defaultPoolSize = 16 << 20
+	// defaultLifetime is how long a message is offered to new neighbours: the
 	// time of many blocks, any of which could have taken it.
-	DefaultLifetime = 10 * time.Minute
+	defaultLifetime = 10 * time.Minute
 	// DefaultRate is a twelfth of a 50 Mbit/s line, which leaves the rest to blocks.
 	DefaultRate = 512 << 10
 
@@ -35,6 +35,15 @@ const (
 	patienceRTTs = 4
 	// maxRTT is the longest round trip that is believed, as a peer can inflate it.
 	maxRTT = time.Second
+
+	// A message that is refused with ErrNotYet is validated again after firstRetry,
+	// and then at doubling intervals, maxRetries times: for the time of several blocks.
+	firstRetry = time.Second
+	maxRetries = 7
+	// maxHeld bounds the memory of those messages, and maxHeldOfLink that of one
+	// link's, except that any link may have one.
+	maxHeld       = 8 << 20
+	maxHeldOfLink = 64 << 10
 
 	// tick is the step in which the rate is paid out. A busy node so sends its
 	// offers in batches, and an idle one at once.

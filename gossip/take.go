@@ -18,6 +18,7 @@ type want struct {
 	asking   int        // requests that are not yet late
 	misses   int
 	arrived  bool // it is being validated
+	held     bool // it has arrived and was refused for now: see hold
 	settled  bool // it is wanted no longer
 }
 
@@ -34,6 +35,7 @@ type taker struct {
 	claims   []*claim // the window
 	awaited  []*claim // asked for, in that order
 	fetching int      // bytes awaited or being validated
+	held     int      // what its messages cost that wait to be validated again
 	changed  bool     // something may be worth asking for, or closing
 	taken    uint64   // see budget
 }
@@ -42,6 +44,9 @@ func (s *session) receiveOffers(payload []byte) error {
 	offers, err := decode[[]offer]("offers", payload)
 	if err != nil {
 		return err
+	}
+	if len(offers) == 0 {
+		return violation("it offered nothing")
 	}
 	if len(s.claims)+len(offers) > window {
 		return violation("it has more than %d offers open", window)
@@ -67,7 +72,7 @@ func (s *session) wantOf(o offer) *want {
 	if w == nil {
 		w = &want{id: o.ID}
 		g.wants[o.ID] = w
-	} else if slices.Contains(w.offerers, s) {
+	} else if w.held || slices.Contains(w.offerers, s) {
 		return nil
 	}
 	w.offerers = append(w.offerers, s)

@@ -29,9 +29,12 @@ type node struct {
 	local     *clock.Local
 	delivered map[string]int
 	sent      int // bytes
+	ripe      bool
+	early     int // validations that came too early
 }
 
-// node starts a node to which "invalid…" is invalid and "stale…" unwanted.
+// node starts a node to which "invalid…" is invalid, "stale…" unwanted, and
+// "early…" unwanted until it is ripe.
 func (w world) node(cfg Config) *node {
 	n := &node{local: w.Local(), delivered: map[string]int{}}
 	cfg.Validate = func(msg []byte) error {
@@ -40,6 +43,10 @@ func (w world) node(cfg Config) *node {
 		}
 		if bytes.HasPrefix(msg, []byte("stale")) {
 			return errors.New("too late")
+		}
+		if bytes.HasPrefix(msg, []byte("early")) && !n.ripe {
+			n.early++
+			return ErrNotYet
 		}
 		return nil
 	}
@@ -138,9 +145,9 @@ func (e *end) Close(error) {
 func (n *node) requireIdle(t *testing.T, note ...any) {
 	t.Helper()
 	require.Empty(t, n.wants, note...)
-	require.Zero(t, n.backlog, note...)
+	require.Zero(t, n.backlog+n.held, note...)
 	require.False(t, n.pending, note...)
 	for _, s := range n.sessions {
-		require.Zero(t, s.fetching+len(s.awaited)+len(s.owed), note...)
+		require.Zero(t, s.fetching+s.held+len(s.awaited)+len(s.owed), note...)
 	}
 }
