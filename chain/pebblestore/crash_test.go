@@ -22,10 +22,7 @@ var crashSeed = flag.Uint64("seed", 1, "picks what a crash keeps of what was not
 
 // A promise is what a store may hold after a crash: what it last reported
 // durable, or what it was writing.
-type promise struct {
-	tips    [2]chain.ID
-	records [2]string
-}
+type promise struct{ tips [2]chain.ID }
 
 // life leads a store from its creation through forks, sweeps, a flush, a
 // restart and a checkpoint, and keeps its promise up to date.
@@ -41,13 +38,13 @@ func life(disk vfs.FS, now *atomic.Pointer[promise]) (err error) {
 			err = f()
 		}
 	}
-	promising := func(tip chain.ID, record string, f func() error) {
+	promising := func(tip chain.ID, f func() error) {
 		step(func() error {
 			old := now.Load()
-			now.Store(&promise{[2]chain.ID{old.tips[0], tip}, [2]string{old.records[0], record}})
+			now.Store(&promise{[2]chain.ID{old.tips[0], tip}})
 			err := f()
 			if err == nil {
-				now.Store(&promise{[2]chain.ID{tip, tip}, [2]string{record, record}})
+				now.Store(&promise{[2]chain.ID{tip, tip}})
 			}
 			return err
 		})
@@ -58,7 +55,7 @@ func life(disk vfs.FS, now *atomic.Pointer[promise]) (err error) {
 	}
 	own := []chain.Block{genesis}
 	step(reopen)
-	promising(genesis.Header.ID, "", func() error { return s.SetRoot(genesis) })
+	promising(genesis.Header.ID, func() error { return s.SetRoot(genesis) })
 	for round := range 6 {
 		own = own[:len(own)-round%2]
 		for i := range 2 {
@@ -66,17 +63,15 @@ func life(disk vfs.FS, now *atomic.Pointer[promise]) (err error) {
 		}
 		tip := own[len(own)-1].Header.ID
 		step(func() error { return s.Put(own[len(own)-2:]...) })
-		promising(tip, now.Load().records[0], func() error { return s.SetTip(tip) })
+		promising(tip, func() error { return s.SetTip(tip) })
 		switch round {
 		case 1:
 			step(func() error { return s.db.Flush() })
-		case 2:
-			promising(tip, "snapshot", func() error { return s.SetRecord("ledger", []byte("snapshot")) })
 		case 3:
 			step(func() error { return s.Close() })
 			step(reopen)
 		case 4:
-			promising(own[len(own)-2].Header.ID, "snapshot", func() error { return s.SetRoot(own[len(own)-2]) })
+			promising(own[len(own)-2].Header.ID, func() error { return s.SetRoot(own[len(own)-2]) })
 		}
 	}
 	return err
@@ -86,8 +81,6 @@ func life(disk vfs.FS, now *atomic.Pointer[promise]) (err error) {
 func requireKept(t *testing.T, disk vfs.FS, p *promise) {
 	s := openInMemory(t, disk, Config{})
 	defer s.Close()
-	record, _ := s.Record("ledger")
-	require.Contains(t, p.records, string(record))
 	if _, _, err := s.Ends(); err != nil {
 		require.Zero(t, p.tips[0], "the chain is lost: %v", err)
 		require.NoError(t, s.SetRoot(genesis))

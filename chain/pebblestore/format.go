@@ -13,8 +13,8 @@ import (
 	"github.com/stakemesh/stakemesh/internal/wire"
 )
 
-// Format is the version of the files that this release writes.
-const Format = 1
+// currentFormat is the version of the files that this release writes.
+const currentFormat = 1
 
 // The label is a file beside Pebble's that says what they are. It is read
 // without opening them. In every format it starts with the magic and the
@@ -35,8 +35,8 @@ func checkLabel(label []byte, network chain.ID) error {
 	}
 	format, stored := binary.BigEndian.Uint32(rest), rest[4:len(rest)-crc32.Size]
 	switch {
-	case format > Format:
-		return fmt.Errorf("%w: it has format %d, and this release reads up to %d: upgrade", ErrNewerFormat, format, Format)
+	case format > currentFormat:
+		return fmt.Errorf("%w: it has format %d, and this release reads up to %d: upgrade", ErrNewerFormat, format, currentFormat)
 	case format == 0 || len(stored) != len(network):
 		return fmt.Errorf("%w: its file %s is malformed", ErrDamaged, labelFile)
 	case chain.ID(stored) != network:
@@ -46,21 +46,18 @@ func checkLabel(label []byte, network chain.ID) error {
 }
 
 // A key's first byte says what its value is. Heights are big-endian, so that a
-// growing chain appends.
+// growing chain appends. Keys with other first bytes are left alone, for later releases.
 const (
 	bodyTag      = 'b' // height, ID: the body
 	heightTag    = 'c' // height: the ID of the node's block there
 	endsTag      = 'e' // the IDs of the root and the tip
 	headerTag    = 'h' // ID: a storedHeader
-	recordTag    = 'r' // name: the record
 	unsettledTag = 'u' // height, ID: nothing; the block may yet be on a dead fork
 )
 
 func headerKey(id chain.ID) []byte { return append([]byte{headerTag}, id[:]...) }
 
 func heightKey(height uint64) []byte { return binary.BigEndian.AppendUint64([]byte{heightTag}, height) }
-
-func recordKey(name string) []byte { return append([]byte{recordTag}, name...) }
 
 func bodyKey(height uint64, id chain.ID) []byte { return blockKey(bodyTag, height, id) }
 

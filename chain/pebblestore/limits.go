@@ -1,14 +1,9 @@
 package pebblestore
 
-const (
-	// DefaultForkDepth is how far below the tip a block that is not on the
-	// node's chain is kept. It is several times the deepest roll-back that
-	// deployed longest-chain protocols allow (k = 2,160).
-	DefaultForkDepth = 8192
-	// MaxRecordSize bounds a record, in bytes. One is held whole, twice over,
-	// while it is written.
-	MaxRecordSize = 64 << 20
-)
+// DefaultForkDepth is how far below the tip a block that is not on the node's
+// chain is kept. It is several times the deepest roll-back that deployed
+// longest-chain protocols allow (k = 2,160). The comment of Config repeats it.
+const DefaultForkDepth = 8192
 
 const (
 	// Pebble's memory is its cache, of which up to memTables write buffers take
@@ -24,6 +19,8 @@ const (
 	// A value of separateFrom bytes or more lies in a file of its own kind, which
 	// compactions refer to and do not copy. Bodies do, and most headers do not.
 	separateFrom = 2 << 10
+	// Such files are rewritten once reclaimFrom of all their bytes are deleted bodies.
+	reclaimFrom = 0.1
 
 	// maxSweep is how many old blocks one SetTip examines beyond those that it
 	// adds, so that a backlog of dead forks does not hold it up.

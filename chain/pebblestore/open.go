@@ -9,7 +9,6 @@ import (
 	"log/slog"
 	"path/filepath"
 	"slices"
-	"syscall"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -24,7 +23,7 @@ type Config struct {
 	Network chain.ID
 	// ForkDepth is how far below the tip a block that is not on the node's chain
 	// is kept. It must be at least the deepest roll-back that the consensus
-	// protocol allows. Zero means [DefaultForkDepth].
+	// protocol allows. Zero means a default, now 8,192.
 	ForkDepth uint64
 	// Logger gets Pebble's messages. The default discards them.
 	Logger *slog.Logger
@@ -109,7 +108,7 @@ func open(disk vfs.FS, dir string, cfg Config) (_ *Store, err error) {
 			err = s.unseal()
 		}
 	} else {
-		err = writeFile(s.disk, dir, newLabelFile, encodeLabel(Format, cfg.Network))
+		err = writeFile(s.disk, dir, newLabelFile, encodeLabel(currentFormat, cfg.Network))
 	}
 	if err != nil {
 		return nil, err
@@ -153,90 +152,6 @@ func inspect(disk vfs.FS, dir string, network chain.ID) (exists bool, err error)
 		return false, err
 	}
 	return true, checkLabel(label, network)
-}
-
-// probe reads the ends of the chain from a store opened read-only. To open it
-// for writing would replace its log, and with it the evidence of any damage.
-func (s *Store) probe(options *pebble.Options) (err error) {
-	defer func() {
-		if cause := recover(); cause != nil { // Pebble trusts its own files
-			err = fmt.Errorf("%v", cause)
-		}
-		if errno, system := errors.AsType[syscall.Errno](err); err == nil || system && !errors.Is(errno, fs.ErrNotExist) {
-			return
-		}
-		if !errors.Is(err, ErrDamaged) {
-			err = fmt.Errorf("%w: %w", ErrDamaged, err)
-		}
-		err = fmt.Errorf("%w: %s", err, remedy)
-	}()
-	options = options.Clone()
-	options.ReadOnly = true
-	if s.db, err = pebble.Open(s.dir, options); err != nil {
-		return err
-	}
-	defer func() {
-		err = cmp.Or(err, s.db.Close())
-		s.db = nil
-	}()
-	if err := s.countBodies(); err != nil {
-		return err
-	}
-	return required(s.load())
-}
-
-// countBodies does for the files of bodies what Pebble does only for its tables.
-func (s *Store) countBodies() error {
-	names, err := s.disk.List(s.dir)
-	if err != nil {
-		return err
-	}
-	var size uint64
-	for _, name := range names {
-		if filepath.Ext(name) == ".blob" {
-			info, err := s.disk.Stat(s.disk.PathJoin(s.dir, name))
-			if err != nil {
-				return err
-			}
-			size += uint64(info.Size())
-		}
-	}
-	if want := s.db.Metrics().BlobFiles.LiveSize; size < want {
-		return fmt.Errorf("its .blob files hold %d bytes, and should hold %d", size, want)
-	}
-	return nil
-}
-
-func (s *Store) load() error {
-	ends, err := s.get([]byte{endsTag})
-	if errors.Is(err, chain.ErrNotFound) {
-		return nil
-	}
-	if err != nil {
-		return err
-	}
-	if len(ends) != 2*len(chain.ID{}) {
-		return errors.New("the ends of its chain are malformed")
-	}
-	if s.root, err = s.header(chain.ID(ends)); err != nil {
-		return err
-	}
-	if s.tip, err = s.header(chain.ID(ends[len(chain.ID{}):])); err != nil {
-		return err
-	}
-	h := s.tip
-	for range checkedOnOpen {
-		if own, err := s.isOwn(h.Height, h.ID); !own {
-			return cmp.Or(err, fmt.Errorf("block %s is not at its height", h.ID))
-		}
-		if _, err := s.body(h); err != nil || h.ID == s.root.ID {
-			return err
-		}
-		if h, err = s.header(h.Parent); err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 func writeFile(disk vfs.FS, dir, name string, content []byte) error {

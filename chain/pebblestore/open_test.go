@@ -41,7 +41,7 @@ func requireRefused(t *testing.T, dir string, cfg Config, want error) {
 	require.True(t, maps.Equal(before, contents(t, dir)), "the files have changed")
 }
 
-// fill makes a closed store with a fork, a large body and a record.
+// fill makes a closed store with a fork and a large body.
 func fill(t *testing.T, dir string) {
 	s, err := Open(dir, testConfig)
 	require.NoError(t, err)
@@ -50,7 +50,6 @@ func fill(t *testing.T, dir string) {
 	require.NoError(t, err)
 	_, err = extend(s, genesis.Header, 2, "own", separateFrom)
 	require.NoError(t, err)
-	require.NoError(t, s.SetRecord("ledger", []byte("snapshot")))
 	require.NoError(t, s.Close())
 }
 
@@ -72,9 +71,6 @@ func TestStoreOfFormat1Opens(t *testing.T) {
 	first := child(genesis.Header, "own", separateFrom)
 	require.Equal(t, child(first.Header, "own", separateFrom).Header, requireWhole(t, s))
 	require.NoError(t, s.SetTip(child(genesis.Header, "fork", 10).Header.ID))
-	record, err := s.Record("ledger")
-	require.NoError(t, err)
-	require.Equal(t, "snapshot", string(record))
 }
 
 func TestDamagedStoreIsRefusedAndLeftAlone(t *testing.T) {
@@ -146,7 +142,7 @@ func TestFileThatVanishesFromAnOpenStoreIsAnErrorAndNotAPanic(t *testing.T) {
 func TestStoreOfAnotherNetworkOrANewerFormatIsRefusedAndLeftAlone(t *testing.T) {
 	dir := copyOf(t, sample)
 	requireRefused(t, dir, Config{Network: chain.ID{0xbb}}, ErrOtherNetwork)
-	require.NoError(t, os.WriteFile(filepath.Join(dir, labelFile), encodeLabel(Format+1, chain.ID{}), 0o600))
+	require.NoError(t, os.WriteFile(filepath.Join(dir, labelFile), encodeLabel(currentFormat+1, chain.ID{}), 0o600))
 	requireRefused(t, dir, testConfig, ErrNewerFormat)
 }
 
@@ -169,10 +165,10 @@ func TestStoreCannotBeOpenedTwiceUnderAnotherName(t *testing.T) {
 }
 
 func FuzzLabel(f *testing.F) {
-	f.Add(encodeLabel(Format, chain.ID{}))
-	f.Add(encodeLabel(Format+1, chain.ID{1}))
+	f.Add(encodeLabel(currentFormat, chain.ID{}))
+	f.Add(encodeLabel(currentFormat+1, chain.ID{1}))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		require.Equal(t, string(data) == string(encodeLabel(Format, chain.ID{})), checkLabel(data, chain.ID{}) == nil)
+		require.Equal(t, string(data) == string(encodeLabel(currentFormat, chain.ID{})), checkLabel(data, chain.ID{}) == nil)
 	})
 }
 

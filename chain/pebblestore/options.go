@@ -20,8 +20,9 @@ func newOptions(disk *fuse, lock *pebble.Lock, logger *slog.Logger) *pebble.Opti
 			logger.Error("the store met an error", "error", err)
 		}
 	}
+	reclaimer := &reclaimer{FS: disk, report: report}
 	options := &pebble.Options{
-		FS:                          disk,
+		FS:                          reclaimer,
 		Lock:                        lock,
 		Logger:                      pebbleLogger{logger},
 		FormatMajorVersion:          pebble.FormatValueSeparation,
@@ -33,8 +34,10 @@ func newOptions(disk *fuse, lock *pebble.Lock, logger *slog.Logger) *pebble.Opti
 		// disk stops for good. Compactions move keys only, so they keep up.
 		L0StopWritesThreshold: math.MaxInt32,
 		EventListener: &pebble.EventListener{
-			BackgroundError: report,
-			DataCorruption:  func(info pebble.DataCorruptionInfo) { report(info.Details) }, // the default exits
+			BackgroundError:      report,
+			DataCorruption:       func(info pebble.DataCorruptionInfo) { report(info.Details) }, // the default exits
+			BlobFileRewriteBegin: reclaimer.begin,
+			BlobFileRewriteEnd:   reclaimer.end,
 		},
 	}
 	options.Levels[0].FilterPolicy = bloom.FilterPolicy(10) // bits a key; lower levels inherit it
@@ -46,9 +49,8 @@ func newOptions(disk *fuse, lock *pebble.Lock, logger *slog.Logger) *pebble.Opti
 			// Bodies arrive in the order of their keys and are read one at a time,
 			// so copying them for the sake of locality would gain nothing.
 			MaxBlobReferenceDepth: math.MaxInt32,
-			// A file is rewritten once a tenth of all bodies are deleted ones.
-			TargetGarbageRatio: 0.1,
-			RewriteMinimumAge:  time.Minute,
+			TargetGarbageRatio:    reclaimer.garbageRatio(),
+			RewriteMinimumAge:     time.Minute,
 		}
 	}
 	return options

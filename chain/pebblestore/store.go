@@ -173,31 +173,6 @@ func (s *Store) body(h *chain.Header) ([]byte, error) {
 	return body, nil
 }
 
-// SetRecord keeps a value beside the chain, such as a snapshot of the ledger,
-// in place of any of the same name. It is atomic and durable.
-func (s *Store) SetRecord(name string, value []byte) error {
-	if len(value) > MaxRecordSize {
-		return fmt.Errorf("record %q has %d bytes, and the limit is %d", name, len(value), MaxRecordSize)
-	}
-	return s.change(func() error { return s.db.Set(recordKey(name), value, pebble.Sync) })
-}
-
-// Record returns what SetRecord last kept under a name, or [chain.ErrNotFound].
-func (s *Store) Record(name string) ([]byte, error) {
-	return use(s, func() ([]byte, error) {
-		value, err := s.get(recordKey(name))
-		if err != nil {
-			return nil, fmt.Errorf("record %q: %w", name, err)
-		}
-		return value, nil
-	})
-}
-
-// DeleteRecord removes a record, if there is one. It is durable.
-func (s *Store) DeleteRecord(name string) error {
-	return s.change(func() error { return s.db.Delete(recordKey(name), pebble.Sync) })
-}
-
 // Close waits for operations under way, makes all that was put durable, and
 // frees the directory. It may be called twice.
 func (s *Store) Close() error {

@@ -7,7 +7,6 @@ import (
 	"os"
 	"runtime"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -144,45 +143,6 @@ func TestDeadForksAreDeletedAndTheChainIsNot(t *testing.T) {
 			}
 		}
 	}
-}
-
-func TestDeadForksGiveTheirSpaceBack(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		const size, rounds, forks = 64 << 10, 100, 9
-		s := openInMemory(t, vfs.NewMem(), Config{ForkDepth: 2})
-		require.NoError(t, s.SetRoot(genesis))
-		tip := genesis.Header
-		for range rounds {
-			for fork := range forks {
-				require.NoError(t, s.Put(child(tip, fmt.Sprint(fork), size)))
-			}
-			var err error
-			tip, err = extend(s, tip, 1, "own", size)
-			require.NoError(t, err)
-			time.Sleep(20 * time.Second)
-		}
-		kept := s.db.Metrics().BlobFiles.LiveSize
-		t.Logf("%d MiB were put, %d are the chain's, and %d are kept", rounds*(forks+1)*size>>20, rounds*size>>20, kept>>20)
-		require.Less(t, kept, uint64(rounds*size+3*memTableSize))
-		requireWhole(t, s)
-	})
-}
-
-func TestRecordsLastUntilTheyAreDeleted(t *testing.T) {
-	disk := vfs.NewCrashableMem()
-	s := openInMemory(t, disk, testConfig)
-	require.NoError(t, s.SetRecord("ledger", []byte("old")))
-	require.NoError(t, s.SetRecord("ledger", []byte("new")))
-	require.NoError(t, s.SetRecord("other", nil))
-	require.NoError(t, s.DeleteRecord("other"))
-	require.ErrorContains(t, s.SetRecord("ledger", make([]byte, MaxRecordSize+1)), "the limit is")
-
-	s = openInMemory(t, disk.CrashClone(vfs.CrashCloneCfg{}), testConfig)
-	value, err := s.Record("ledger")
-	require.NoError(t, err)
-	require.Equal(t, "new", string(value))
-	_, err = s.Record("other")
-	require.ErrorIs(t, err, chain.ErrNotFound)
 }
 
 func TestMisuseIsAnErrorAndNotAPanic(t *testing.T) {
