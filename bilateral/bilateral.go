@@ -19,8 +19,8 @@ type Endpoint interface {
 	// called once before the first Open, and then only with a chain preferred
 	// to the one before. The chain is already the one that the node's store names.
 	SetChain(c chain.Chain)
-	// Open starts an instance on a link. It calls wake, after Open has returned,
-	// whenever the instance's Fetch has a new answer.
+	// Open starts an instance on a link. It calls wake, if that is not nil,
+	// whenever the instance's Fetch has a new answer, but not before it returns.
 	Open(link overlay.Link, wake func()) Instance
 }
 
@@ -30,7 +30,8 @@ type Instance interface {
 	// Fetch returns the peer's chain as far as it has arrived, or the zero Chain.
 	// All its blocks can be read from the node's store. Once the link has been up
 	// for δ_init, a chain that the peer set δ_sync ago, or a later one, is
-	// returned if it is preferred to the node's own. A chain that is not
-	// preferred need never arrive.
+	// returned if it is preferred to the node's own. The chain that the peer had
+	// when the link opened counts as set then. A chain that is not preferred need
+	// never arrive.
 	Fetch() chain.Chain
 }

@@ -67,6 +67,9 @@ func (e *IdealEndpoint) SetChain(c chain.Chain) {
 
 // Open implements [Endpoint]. The result is an *[IdealInstance].
 func (e *IdealEndpoint) Open(link overlay.Link, wake func()) Instance {
+	if wake == nil {
+		wake = func() {}
+	}
 	f := e.ideal
 	in := &IdealInstance{endpoint: e, id: sessionID{link.Self(), link.Peer()}, wake: wake}
 	e.instances = append(e.instances, in)
@@ -100,7 +103,8 @@ type IdealInstance struct {
 }
 
 // SetChain is "Set local chain" in the figure, on this instance alone. That is
-// how a corrupt party shows each neighbour a different chain.
+// how a corrupt party shows each neighbour a different chain. The figure compares
+// c with the chain of the round before, and this with the latest.
 func (in *IdealInstance) SetChain(c chain.Chain) {
 	in.endpoint.ideal.setChain([]*IdealInstance{in}, c)
 }

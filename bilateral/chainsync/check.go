@@ -128,9 +128,6 @@ func (e *Endpoint) judgeHeader(b *block, verdict error, generation uint64, slot 
 		b.header, b.heldIn, b.heldUntil = held, generation, clock.Start(e.cfg.Clock, max(b.Slot, slot+1))
 		if first && b.Slot > slot {
 			e.stats.EarlyHeaders++
-			if hook := e.cfg.Hooks.EarlyHeader; hook != nil {
-				hook(b.Header, max(b.heldUntil.Sub(e.cfg.Clock.Now()), 0))
-			}
 		}
 	default:
 		b.header, b.fault = invalid, fmt.Errorf("%w: block %s: %w", ErrBadHeader, b.ID, verdict)

@@ -8,7 +8,6 @@ import (
 
 	"github.com/stakemesh/stakemesh/chain"
 	"github.com/stakemesh/stakemesh/clock"
-	"github.com/stakemesh/stakemesh/stake"
 )
 
 // DefaultFinalDepth is the k of a [Config] that names none.
@@ -46,12 +45,6 @@ type Config struct {
 type Hooks struct {
 	// BlockArrived reports a block that has passed its checks and is in the store.
 	BlockArrived func(b chain.Block)
-	// DeepFork reports a neighbour that claims a preferred chain which leaves the
-	// node's own more than FinalDepth blocks back. The claim is not proven.
-	DeepFork func(peer stake.RelayKey, height uint64)
-	// EarlyHeader reports a header that is held until its slot, which begins after
-	// wait. The header is not proven.
-	EarlyHeader func(h *chain.Header, wait time.Duration)
 	// StoreFailed reports an error of the store. The endpoint tries again later.
 	StoreFailed func(err error)
 }

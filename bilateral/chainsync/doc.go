@@ -21,5 +21,5 @@
 // and no more. Fetching runs a bounded way ahead of what is adopted, so a long
 // chain is handed on as a series of ever better prefixes.
 //
-// docs/wire-format.md specifies the messages.
+// A node may run the first without the second. docs/wire-format.md specifies the messages.
 package chainsync

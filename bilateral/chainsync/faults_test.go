@@ -84,14 +84,14 @@ func TestFault04ForksConvergeUpToKAndADeeperOneIsReported(t *testing.T) {
 		w.join(a, b)
 		w.RunFor(time.Minute)
 		w.requireNoBans()
-		require.Zero(t, b.deepForks)
+		require.False(t, b.sawDeepFork)
 		if depth <= testDepth {
 			w.requireAllHave(better, a)
-			require.Zero(t, a.deepForks)
+			require.False(t, a.sawDeepFork)
 			continue
 		}
 		w.requireAllHave(own, a)
-		require.Equal(t, 1, a.deepForks)
+		require.True(t, a.sawDeepFork)
 		require.Equal(t, 1, a.Stats().DeepForks)
 		require.Zero(t, a.Stats().BodiesFetched)
 
@@ -279,4 +279,25 @@ func TestFault15QuietChainKeepsItsLinksAtNoCost(t *testing.T) {
 	tip := nodes[1].grow(1, recipe{size: full, slot: clock.Current(w)})
 	w.RunFor(time.Second)
 	w.requireAllHave(tip, nodes...)
+}
+
+func TestNeighbourThatReadsSlowlyIsSentOnlyTheLatestTip(t *testing.T) {
+	w := newWorld(t, 1)
+	a, b := w.node(), w.node()
+	l := w.join(a, b)
+	w.RunFor(time.Second)
+	before := l.sent[kindTip]
+	l.controlQueued = sendAhead + 1
+	for range 50 {
+		a.grow(1, recipe{})
+		w.RunFor(time.Millisecond)
+	}
+	require.Equal(t, before, l.sent[kindTip])
+	require.Len(t, l.controlDrained, 1)
+
+	l.controlQueued = 0
+	l.controlDrained[0]()
+	w.RunFor(time.Second)
+	require.Equal(t, before+1, l.sent[kindTip])
+	w.requireAllHave(a.tip, b)
 }

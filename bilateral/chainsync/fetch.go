@@ -224,16 +224,6 @@ func (p *peer) onBodyPart(payload []byte) error {
 	return nil
 }
 
-// markStored notes that b is in the store, and lets go of its unchecked bodies.
-func (b *block) markStored() {
-	b.body, b.riders = stored, nil
-	for _, p := range b.askedOf {
-		if p.owes(b.ID) {
-			p.requests.partial = nil
-		}
-	}
-}
-
 func (p *peer) onBody() {
 	e, r := p.e, &p.requests
 	q, now := r.queue[0], e.time.now()

@@ -130,6 +130,16 @@ func (e *Endpoint) judgeBody(d *delivery, put bool) {
 	}
 }
 
+// markStored notes that b is in the store, and lets go of its unchecked bodies.
+func (b *block) markStored() {
+	b.body, b.riders = stored, nil
+	for _, p := range b.askedOf {
+		if p.owes(b.ID) {
+			p.requests.partial = nil
+		}
+	}
+}
+
 // condemn bans those who say that they have adopted b. Those who merely relayed
 // it could not know.
 func (e *Endpoint) condemn(b *block, cause error) {

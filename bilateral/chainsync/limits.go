@@ -2,7 +2,7 @@ package chainsync
 
 import "time"
 
-// Limits of the wire protocol. A peer that exceeds one is banned.
+// Limits of the wire protocol, which therefore cannot change.
 const (
 	// maxTipBlocks is the most headers in a Tip. It covers everyday forks, and
 	// deeper ones cost a round trip.
@@ -58,7 +58,7 @@ const (
 	// for again.
 	fullBacklog = maxStoreJobs * batchBytes
 	maxBacklog  = 48 << 20
-	// sendAhead is how much is put in a link's bulk lane before waiting for it to drain.
+	// sendAhead is how much may wait in a lane before bodies or Tips wait for it to drain.
 	sendAhead = 512 << 10
 	// remembered is how many leader opportunities, invalid blocks and debts of
 	// departed peers are kept, each. It is well above the blocks in a lookahead.

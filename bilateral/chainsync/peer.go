@@ -21,7 +21,8 @@ type peer struct {
 	gone    bool   // closed or banned
 	toldIn  uint64 // the generation of the last Tip sent
 
-	yield alarm // for a Tip that waits
+	yield    alarm // for a Tip that waits a round trip
+	tipWaits bool  // for the control lane to drain
 
 	following
 	asking   asking

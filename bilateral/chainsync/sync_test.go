@@ -195,7 +195,7 @@ func TestCheckpointsOnEitherSide(t *testing.T) {
 		w.join(n, w.nodeFrom(blocks[50], blocks[51:]...))
 		w.RunFor(time.Minute)
 		require.Zero(t, n.tip.Height)
-		require.Zero(t, n.deepForks)
+		require.False(t, n.sawDeepFork)
 		w.join(n, w.node(blocks[:55]...))
 		w.RunFor(time.Second)
 		w.requireAllHave(tip, n)

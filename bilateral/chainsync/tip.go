@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/stakemesh/stakemesh/chain"
+	"github.com/stakemesh/stakemesh/fnet"
 	"github.com/stakemesh/stakemesh/internal/wire"
 )
 
@@ -38,6 +39,9 @@ func (p *peer) tell() {
 	if h := p.claim.header; h != nil && !p.tooDeep && !e.cfg.Rules.Prefer(tip.chain(), chain.EndingIn(h)) {
 		return
 	}
+	if p.awaitsDrain() {
+		return
+	}
 	n := 0
 	for b := tip; b != nil && n <= maxTipBlocks && !p.knows(b); b = b.parent {
 		n++
@@ -47,6 +51,20 @@ func (p *peer) tell() {
 	}
 	p.toldIn = e.generation
 	p.link.Send(kindTip, e.encodeTip(n))
+}
+
+// awaitsDrain reports whether the control lane is too full for a Tip, and has the
+// latest one sent when it is not. A node that catches up can adopt chains faster
+// than a neighbour reads of them.
+func (p *peer) awaitsDrain() bool {
+	if !p.tipWaits && p.link.Queued(fnet.Control) > sendAhead {
+		p.tipWaits = true
+		p.link.AfterDrain(fnet.Control, sendAhead/2, func() {
+			p.tipWaits = false
+			p.tell()
+		})
+	}
+	return p.tipWaits
 }
 
 // knows reports whether the neighbour has had the header of an own block.

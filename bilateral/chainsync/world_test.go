@@ -46,10 +46,10 @@ type node struct {
 	links   []*link
 	passive bool // it adopts nothing
 
-	handed    map[chain.ID]bool
-	arrivals  map[chain.ID]clock.Time
-	deepForks int
-	failures  []error
+	handed      map[chain.ID]bool
+	arrivals    map[chain.ID]clock.Time
+	sawDeepFork bool // after any message
+	failures    []error
 }
 
 // offClock is a node's own clock: off by an offset, and slow at offloaded work.
@@ -100,7 +100,6 @@ func (w *world) nodeFrom(root chain.Block, blocks ...chain.Block) *node {
 		Clock: n.clock, Rules: rules{n}, Store: n.store, FinalDepth: w.depth, Rand: w.Rand(n.key.String()),
 		Hooks: Hooks{
 			BlockArrived: func(b chain.Block) { n.arrivals[b.Header.ID] = w.Now() },
-			DeepFork:     func(stake.RelayKey, uint64) { n.deepForks++ },
 			StoreFailed:  func(err error) { n.failures = append(n.failures, err) },
 		},
 	})
@@ -184,6 +183,9 @@ type link struct {
 	free    clock.Time // when the bulk lane is next idle
 	drained func()
 	limit   int
+
+	controlQueued  int // as the test sets it
+	controlDrained []func()
 }
 
 var testSpecs, _ = fnet.NewSpecs(specs())
@@ -224,6 +226,7 @@ func (l *link) inject(kind fnet.Kind, payload []byte) {
 	arrive := func() {
 		if !l.other.closed {
 			l.other.instance.Receive(kind, payload)
+			l.other.node.sawDeepFork = l.other.node.sawDeepFork || l.other.instance.(*peer).tooDeep
 		}
 	}
 	switch {
@@ -247,12 +250,25 @@ func (l *link) inject(kind fnet.Kind, payload []byte) {
 	}
 }
 
-func (l *link) Queued(fnet.Lane) int                        { return l.queued }
-func (l *link) AfterDrain(_ fnet.Lane, limit int, f func()) { l.limit, l.drained = limit, f }
-func (l *link) RTT() time.Duration                          { return l.delay + l.other.delay + l.ackDelay }
-func (l *link) Self() stake.RelayKey                        { return l.node.key }
-func (l *link) Peer() stake.RelayKey                        { return l.other.node.key }
-func (l *link) Kind() overlay.LinkKind                      { return l.kind }
+func (l *link) Queued(lane fnet.Lane) int {
+	if lane == fnet.Control {
+		return l.controlQueued
+	}
+	return l.queued
+}
+
+func (l *link) AfterDrain(lane fnet.Lane, limit int, f func()) {
+	if lane == fnet.Control {
+		l.controlDrained = append(l.controlDrained, f)
+		return
+	}
+	l.limit, l.drained = limit, f
+}
+
+func (l *link) RTT() time.Duration     { return l.delay + l.other.delay + l.ackDelay }
+func (l *link) Self() stake.RelayKey   { return l.node.key }
+func (l *link) Peer() stake.RelayKey   { return l.other.node.key }
+func (l *link) Kind() overlay.LinkKind { return l.kind }
 
 func (l *link) Ban(reason error) {
 	l.banned = reason
