@@ -35,7 +35,7 @@ func newRealWorld(t *testing.T) *realWorld {
 	d, names := stake.Generate(30, 1), fnet.NewIdeal(w.Virtual, fnet.IdealConfig{})
 	for i := range d.Len() {
 		h := d.Holder(i)
-		w.keys = append(w.keys, w.vrf.GetKey(fvrf.Party(h.ID)))
+		w.keys = append(w.keys, w.vrf.GetKey(h.ID))
 		w.entries = append(w.entries, stake.Party{ID: h.ID, Stake: h.Stake, Relays: []stake.Relay{names.GetRelay(h.ID)}, VRFKey: w.keys[i].Public()})
 	}
 	return w

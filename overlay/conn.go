@@ -27,7 +27,7 @@ type link struct {
 	inbound   []heldTicket
 	following followState
 	follower  bool
-	origin    string // under which the follower is counted
+	host      string // under which the follower is counted
 	private   bool
 
 	claims   []claim     // the peer's tickets whose proofs wait to be checked

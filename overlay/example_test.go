@@ -32,7 +32,7 @@ func Example() {
 	var parties []stake.Party
 	var keys []fvrf.SecretKey
 	for _, id := range []stake.PartyID{"alice", "bob"} {
-		key := vrf.GetKey(fvrf.Party(id))
+		key := vrf.GetKey(id)
 		keys = append(keys, key)
 		parties = append(parties, stake.Party{ID: id, Stake: 50, Relays: []stake.Relay{net.GetRelay(id)}, VRFKey: key.Public()})
 	}

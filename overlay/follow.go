@@ -16,7 +16,7 @@ type following struct {
 	short    int        // reviews in a row that found too few outbound links
 
 	followers int
-	byOrigin  map[string]int
+	byHost    map[string]int
 }
 
 type followed struct {
@@ -140,19 +140,19 @@ func (l *link) onFollowAnswer(answer Refusal) {
 // onFollow admits a private peer, or a follower within the quota. Followers
 // never count against tickets, nor tickets against them.
 func (l *link) onFollow() {
-	o, origin := l.overlay, l.Origin()
+	o, host := l.overlay, l.Origin()
 	switch f := &o.follow; {
 	case l.follower:
 	case l.private:
 		l.follower = true
-	case f.followers >= o.cfg.MaxFollowers || f.byOrigin[origin] >= o.cfg.MaxFollowersPerHost:
+	case f.followers >= o.cfg.MaxFollowers || f.byHost[host] >= o.cfg.MaxFollowersPerHost:
 		o.noteRefusal(l, ErrFull)
 		l.Send(KindFollowAnswer, []byte{byte(ErrFull)})
 		return
 	default:
-		l.follower, l.origin = true, origin
+		l.follower, l.host = true, host
 		f.followers++
-		f.byOrigin[origin]++
+		f.byHost[host]++
 	}
 	l.Send(KindFollowAnswer, []byte{byte(accepted)})
 	l.start()
@@ -162,8 +162,8 @@ func (l *link) onFollow() {
 func (l *link) dropFollower() {
 	if f := &l.overlay.follow; l.follower && !l.private {
 		f.followers--
-		if f.byOrigin[l.origin]--; f.byOrigin[l.origin] == 0 {
-			delete(f.byOrigin, l.origin)
+		if f.byHost[l.host]--; f.byHost[l.host] == 0 {
+			delete(f.byHost, l.host)
 		}
 	}
 	l.follower = false

@@ -73,7 +73,7 @@ func New(cfg Config, index *stake.Index) (*Overlay, error) {
 		protocol:       map[fnet.Kind]int{},
 		epochs:         schedule.New(index),
 		draws:          map[clock.Slot]*stake.Index{},
-		follow:         following{byOrigin: map[string]int{}},
+		follow:         following{byHost: map[string]int{}},
 		wishes:         roster[*wish]{},
 		links:          roster[*link]{},
 		inUse:          map[ticketID]*link{},

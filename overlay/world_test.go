@@ -36,7 +36,7 @@ func newWorld(tb testing.TB, d *stake.Distribution, params overlay.Params) *worl
 	w.net = fnet.NewIdeal(w.Virtual, fnet.IdealConfig{MaxDelay: netDelay})
 	for i := range d.Len() {
 		h := d.Holder(i)
-		w.keys = append(w.keys, w.vrf.GetKey(fvrf.Party(h.ID)))
+		w.keys = append(w.keys, w.vrf.GetKey(h.ID))
 		w.parties = append(w.parties, stake.Party{ID: h.ID, Stake: h.Stake, VRFKey: w.keys[i].Public(), Relays: []stake.Relay{w.net.GetRelay(h.ID)}})
 	}
 	w.index = w.newIndex(w.parties, 1)
@@ -198,7 +198,7 @@ func (recorded) Receive(fnet.Kind, []byte) {}
 func (s recorded) Close()                  { delete(s.open, s.peer) }
 
 func cardano(tb testing.TB) *stake.Distribution {
-	read, err := stakefile.Load(stakefile.Options{}, shared.Path(tb, "data/stake/cardano-epoch500.csv"))
+	read, err := stakefile.ReadFiles(stakefile.Options{}, shared.Path(tb, "data/stake/cardano-epoch500.csv"))
 	require.NoError(tb, err)
 	return read.Distribution
 }

@@ -19,7 +19,7 @@ type parts struct {
 	third  agreement.BAThirdCommittee
 	half   agreement.BAHalfCommittee
 	beacon agreement.Oracle
-	peers  func(agreement.Party) []agreement.Party
+	peers  func(agreement.Position) []agreement.Position
 	turns  int
 }
 

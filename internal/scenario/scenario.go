@@ -91,6 +91,9 @@ func New(c Config) (*Scenario, error) {
 		return nil, err
 	}
 	s := &Scenario{config: c, protocol: protocol, adversary: adversary}
+	if c.Failure != 0 && !s.hasCommittee() {
+		return nil, fmt.Errorf("%w: %s has no committee to size for a chance of failure", agreement.ErrInvalid, protocol.Name)
+	}
 	s.fillDefaults()
 	if err := s.checkRanges(); err != nil {
 		return nil, err
@@ -252,7 +255,7 @@ func (s *Scenario) Experiment(ctx context.Context, seed uint64) (e agreelab.Expe
 	}
 	coins := rand.New(rand.NewChaCha8(derive("inputs", seed, 0)))
 	e = agreelab.Experiment{
-		Protocol: s.protocol.build(parts), Params: s.params, Sender: agreement.Party(coins.IntN(s.params.Parties)),
+		Protocol: s.protocol.build(parts), Params: s.params, Sender: agreement.Position(coins.IntN(s.params.Parties)),
 		Model: s.adversary.model, Adversary: s.adversary.build(s.config), Seed: seed,
 	}
 	plan, err := e.Protocol.Plan(s.params)

@@ -54,14 +54,14 @@ func RealKeys(ctx context.Context, params agreement.Params, seed uint64) ([]agre
 
 // overlayPeers draws the tickets that are live in slot 0 of an overlay with the
 // default parameters, on a generated stake distribution, and returns its links.
-func overlayPeers(parties int, seed uint64) (func(agreement.Party) []agreement.Party, error) {
+func overlayPeers(parties int, seed uint64) (func(agreement.Position) []agreement.Position, error) {
 	params, distribution := overlay.DefaultParams(parties), stake.Generate(parties, seed)
 	sampler, err := overlay.NewSampler(params, distribution)
 	if err != nil {
 		return nil, err
 	}
 	vrf := fvrf.NewIdeal(seed)
-	peers := make([][]agreement.Party, distribution.Len())
+	peers := make([][]agreement.Position, distribution.Len())
 	first, last := params.Stamps(0)
 	for owner := range peers {
 		key := vrf.NewKey(derive("overlay", seed, owner))
@@ -69,11 +69,11 @@ func overlayPeers(parties int, seed uint64) (func(agreement.Party) []agreement.P
 		for ticket.Stamp = first; ticket.Stamp <= last; ticket.Stamp += params.Refresh {
 			for ticket.Number = 1; int(ticket.Number) <= sampler.Tickets(owner); ticket.Number++ {
 				if picked := sampler.Pick(owner, ticket.Drawn(key, params.Network).Output); picked != owner {
-					peers[owner] = append(peers[owner], agreement.Party(picked))
-					peers[picked] = append(peers[picked], agreement.Party(owner))
+					peers[owner] = append(peers[owner], agreement.Position(picked))
+					peers[picked] = append(peers[picked], agreement.Position(owner))
 				}
 			}
 		}
 	}
-	return func(p agreement.Party) []agreement.Party { return peers[p] }, nil
+	return func(p agreement.Position) []agreement.Position { return peers[p] }, nil
 }

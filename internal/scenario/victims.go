@@ -52,7 +52,7 @@ func (f *flooder) Step(round int, inbox []agreement.Message) (out []agreement.Me
 	f.decision = agreement.Decision{Value: m.Value}
 	n, payload := f.env.Parties, m.Encode()
 	for _, hop := range []int{1, n - 1, chord(n), n - chord(n)} {
-		out = append(out, agreement.Message{From: f.env.Self, To: agreement.Party((int(f.env.Self) + hop) % n), Payload: payload})
+		out = append(out, agreement.Message{From: f.env.Self, To: agreement.Position((int(f.env.Self) + hop) % n), Payload: payload})
 	}
 	return out
 }
@@ -69,7 +69,7 @@ func (m anyBitMiner) Mine(statement []byte) (uint64, []byte) {
 	return draw, slices.Concat([]byte{byte(len(proof))}, proof, m.signer.Sign(statement))
 }
 
-func (m anyBitMiner) Verify(miner agreement.Party, statement, proof []byte) (uint64, bool) {
+func (m anyBitMiner) Verify(miner agreement.Position, statement, proof []byte) (uint64, bool) {
 	if len(proof) == 0 || int(proof[0]) >= len(proof) {
 		return 0, false
 	}
@@ -87,14 +87,14 @@ func (k keyless) Start(env agreement.Env, input []byte) (agreement.Machine, erro
 	return k.Protocol.Start(env, input)
 }
 
-type hashMiner agreement.Party
+type hashMiner agreement.Position
 
 func (m hashMiner) Mine(statement []byte) (uint64, []byte) {
-	draw, _ := m.Verify(agreement.Party(m), statement, nil)
+	draw, _ := m.Verify(agreement.Position(m), statement, nil)
 	return draw, nil
 }
 
-func (hashMiner) Verify(miner agreement.Party, statement, _ []byte) (uint64, bool) {
+func (hashMiner) Verify(miner agreement.Position, statement, _ []byte) (uint64, bool) {
 	sum := sha256.Sum256(append(binary.BigEndian.AppendUint16(make([]byte, 0, 64), uint16(miner)), statement...))
 	return binary.BigEndian.Uint64(sum[:]), true
 }
