@@ -101,11 +101,14 @@ func worseChain(n *network) {
 	p.sync.SetChain(before)
 }
 
+// newIndex turns the stake upside down, and brings in a newcomer. Those who kept the
+// old index would still reach each other, but not the newcomer.
 func newIndex(n *network) {
 	for i := range parties / 2 {
 		a, b := &n.Parties[i], &n.Parties[parties-1-i]
 		a.Stake, b.Stake = b.Stake, a.Stake
 	}
+	position := n.Add(50, 1)
 	from, index := n.cfg.InitDelay+params.Refresh, n.Index(1)
 	for _, p := range n.members {
 		if err := p.sync.SetIndex(from, index); err != nil {
@@ -115,6 +118,17 @@ func newIndex(n *network) {
 	for clock.Current(n.Clock) < params.Expiry(from)+2*params.Refresh {
 		n.extend(n.anyone())
 		n.wait(2)
+	}
+
+	newcomer := n.newParty(position)
+	newcomer.setUp(index)
+	n.wait(n.cfg.InitDelay + n.cfg.SyncDelay)
+	old := n.anyone()
+	for _, turn := range [][2]*party{{old, newcomer}, {newcomer, old}} {
+		leader, other := turn[0], turn[1]
+		if n.extend(leader); other.own.ID() != leader.own.ID() {
+			n.failf("%s, whom only the new index lists, is not in step: %s has set %v, and %s is on %v", newcomer.id, leader.id, leader.own, other.id, other.own)
+		}
 	}
 }
 

@@ -3,6 +3,7 @@ package fsynctest_test
 import (
 	"flag"
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -72,6 +73,7 @@ type broken struct {
 	setChain func(b *broken, c chain.Chain)
 	fetch    func(b *broken, chains []chain.Chain) []chain.Chain
 	stays    bool // Close does nothing
+	oneIndex bool // SetIndex does nothing
 
 	last chain.Chain
 	seen map[chain.ID]bool
@@ -82,6 +84,13 @@ func (b *broken) Setup(index *stake.Index, c chain.Chain, wake func()) error {
 		wake = b.wake(wake)
 	}
 	return b.Sync.Setup(index, c, wake)
+}
+
+func (b *broken) SetIndex(from clock.Slot, index *stake.Index) error {
+	if b.oneIndex {
+		return nil
+	}
+	return b.Sync.SetIndex(from, index)
 }
 
 func (b *broken) SetChain(c chain.Chain) {
@@ -160,7 +169,8 @@ func TestBrokenSyncsAreCaught(t *testing.T) {
 				return fresh
 			},
 		}},
-		"ignores Close": {want: "a closed party is given nothing, and the rest go on: ", broken: broken{stays: true}},
+		"keeps its first index": {want: "chains spread across a change of index: ", broken: broken{oneIndex: true}},
+		"ignores Close":         {want: "a closed party is given nothing, and the rest go on: ", broken: broken{stays: true}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			err := fsynctest.TestSync(fsynctest.Config{New: func(p testenv.Parts) (_ fsync.Sync, err error) {
@@ -174,6 +184,24 @@ func TestBrokenSyncsAreCaught(t *testing.T) {
 			}})
 			require.ErrorContains(t, err, c.want)
 		})
+	}
+}
+
+// Whatever goes wrong, the error has a line for each claim, and blames the implementation.
+func TestEachFailedClaimIsOneLine(t *testing.T) {
+	for want, fault := range map[string]broken{
+		`panic: oops, in .*fsynctest_test.go:\d+$`:                 {setChain: func(*broken, chain.Chain) { panic("oops") }},
+		`timely synchronization failed|Fetch does not|not in step`: {setChain: func(*broken, chain.Chain) {}},
+	} {
+		err := fsynctest.TestSync(fsynctest.Config{New: func(p testenv.Parts) (_ fsync.Sync, err error) {
+			b := fault
+			b.Sync, err = testenv.PiSync(p)
+			return &b, err
+		}})
+		require.Error(t, err)
+		for line := range strings.SplitSeq(err.Error(), "\n") {
+			require.Regexp(t, want, line)
+		}
 	}
 }
 

@@ -170,7 +170,7 @@ func (p *party) set(c chain.Chain) {
 // forge drops the last blocks of the party's chain, and adds new ones in the
 // slots up to now. The caller has left enough of those free.
 func (p *party) forge(drop, add int, flaw toychain.Flaw) {
-	parent, err := p.store.AtHeight(p.own.Height() - uint64(drop))
+	parent, err := p.store.AtHeight(p.own.Height() - min(uint64(drop), p.own.Height()))
 	claims.Must(string(p.id)+" reads its own chain", err)
 	var blocks []chain.Block
 	for left := clock.Slot(add); left > 0; left-- {

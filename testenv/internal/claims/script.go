@@ -3,7 +3,8 @@ package claims
 import (
 	"cmp"
 	"fmt"
-	"runtime/debug"
+	"runtime"
+	"strings"
 )
 
 // Script is a claim whose check is a long row of steps on a subject of its own.
@@ -34,11 +35,23 @@ func Catch(part func()) (err error) {
 		case failure:
 			err = p.error
 		default:
-			err = fmt.Errorf("panic: %v\n%s", p, debug.Stack())
+			err = fmt.Errorf("panic: %v, in %s", p, panicSite())
 		}
 	}()
 	part()
 	return nil
+}
+
+// panicSite names the function and the line that panicked. It is called from the
+// deferred function that recovers.
+func panicSite() string {
+	var callers [16]uintptr
+	frames := runtime.CallersFrames(callers[:runtime.Callers(3, callers[:])])
+	for {
+		if f, more := frames.Next(); !more || !strings.HasPrefix(f.Function, "runtime.") && !strings.HasPrefix(f.Function, "internal/") {
+			return fmt.Sprintf("%s at %s:%d", f.Function, f.File, f.Line)
+		}
+	}
 }
 
 // RunAll is [CheckAll] for scripts. It opens a subject for each, and closes it.
