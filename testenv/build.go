@@ -8,13 +8,11 @@ import (
 	"slices"
 
 	"github.com/stakemesh/stakemesh/bilateral"
-	"github.com/stakemesh/stakemesh/bilateral/chainsync"
 	"github.com/stakemesh/stakemesh/chain"
 	"github.com/stakemesh/stakemesh/clock"
 	"github.com/stakemesh/stakemesh/fnet"
 	"github.com/stakemesh/stakemesh/fsync"
 	"github.com/stakemesh/stakemesh/fvrf"
-	"github.com/stakemesh/stakemesh/overlay"
 	"github.com/stakemesh/stakemesh/stake"
 	"github.com/stakemesh/stakemesh/testenv/internal/dust"
 	"github.com/stakemesh/stakemesh/testenv/internal/network"
@@ -60,7 +58,7 @@ func build(cfg Config, mode network.Mode) (*World, error) {
 	for _, party := range registered.Dust {
 		w.control.seize(party)
 	}
-	for _, start := range []func(*Control){cfg.Adversary.Start, w.consensus.Collude} {
+	for _, start := range []func(*Control){cfg.Adversary.Start, w.execution.Collude} {
 		if start != nil {
 			start(w.control)
 		}
@@ -82,21 +80,21 @@ func (w *World) begin(mode network.Mode) (err error) {
 			ID: holder.ID, Stake: holder.Stake, Relays: []stake.Relay{names.GetRelay(holder.ID)}, VRFKey: key.Public(),
 		})
 	}
-	w.consensus, err = cfg.Environment.Begin(Stage{
+	w.execution, err = cfg.Environment.Begin(Stage{
 		Clock: w.clock, Parties: slices.Clone(w.directory), VRF: cfg.VRF, Overlay: cfg.Overlay,
-		FinalDepth: cfg.FinalDepth, Epoch: cfg.Epoch, Fail: w.fail,
+		FinalDepth: cfg.FinalDepth, EpochLength: cfg.EpochLength, Fail: w.fail,
 	})
 	if err != nil {
 		return err
 	}
-	if w.consensus.Genesis.Header == nil || w.consensus.Index == nil || w.consensus.Open == nil {
-		return fmt.Errorf("%w: a Consensus needs a Genesis, an Index and an Open", ErrConfig)
+	if w.execution.Genesis.Header == nil || w.execution.Index == nil || w.execution.Open == nil {
+		return fmt.Errorf("%w: an Execution needs a Genesis, an Index and an Open", ErrConfig)
 	}
-	if err := w.checkIndex(w.consensus.Index); err != nil {
+	if err := w.checkIndex(w.execution.Index); err != nil {
 		return err
 	}
 	w.observer = observe.New(observe.Config{
-		Parties: len(w.keys), Genesis: w.consensus.Genesis, FinalDepth: uint64(cfg.FinalDepth), SyncDelay: cfg.SyncDelay,
+		Parties: len(w.keys), Genesis: w.execution.Genesis, FinalDepth: uint64(cfg.FinalDepth), SyncDelay: cfg.SyncDelay,
 		Prefer: func(a, b chain.Chain) bool { return w.prefer(a, b) },
 	})
 	for position := range w.keys {
@@ -104,10 +102,10 @@ func (w *World) begin(mode network.Mode) (err error) {
 		if cfg.Bilateral != nil && mode != network.Ideal {
 			store = chain.NewMemory()
 		}
-		if err := store.SetRoot(w.consensus.Genesis); err != nil {
+		if err := store.SetRoot(w.execution.Genesis); err != nil {
 			return err
 		}
-		node, err := w.consensus.Open(position, store)
+		node, err := w.execution.Open(position, store)
 		if err != nil {
 			return err
 		}
@@ -133,7 +131,7 @@ func (w *World) checkIndex(index *stake.Index) error {
 func (w *World) networkConfig(mode network.Mode) network.Config {
 	cfg := w.cfg
 	n := network.Config{
-		Mode: mode, Clock: w.clock, Index: w.consensus.Index, Keys: w.keys, Genesis: w.consensus.Genesis, Blocks: w.observer.Blocks(),
+		Mode: mode, Clock: w.clock, Index: w.execution.Index, Keys: w.keys, Genesis: w.execution.Genesis, Blocks: w.observer.Blocks(),
 		Overlay: cfg.Overlay, NetDelay: cfg.netDelay(), Hops: cfg.Hops, Handover: cfg.Handover, Corruptible: !cfg.Corrupt.IsZero(),
 		Link: bilateral.IdealConfig{InitDelay: cfg.linkInit(), SyncDelay: cfg.LinkDelay, Prefer: w.prefer},
 		Fsync: fsync.IdealConfig{
@@ -154,36 +152,6 @@ func (w *World) networkConfig(mode network.Mode) network.Config {
 	}
 	return n
 }
-
-func (w *World) parts(position int, use string) Parts {
-	p, id := &w.parties[position], w.directory[position].ID
-	return Parts{Party: id, Clock: w.clock, Rand: w.clock.Rand(use + string(id)), Rules: p.node.Rules(), Store: p.store, FinalDepth: w.cfg.FinalDepth}
-}
-
-func (w *World) protocol(party int, start clock.Slot, net fnet.Endpoint, b bilateral.Endpoint) (fsync.Sync, error) {
-	parts := w.parts(party, "overlay/")
-	parts.Bilateral, parts.Overlay = b, w.cfg.overlayConfig(start, net)
-	parts.Overlay.Clock, parts.Overlay.Rand, parts.Overlay.Keys = w.clock, parts.Rand, []fvrf.SecretKey{w.keys[party]}
-	parts.Overlay.OnRefuse = func(stake.RelayKey, overlay.Refusal) {
-		if w.Honest(party) {
-			w.refused++
-		}
-	}
-	return w.cfg.Protocol(parts)
-}
-
-func (w *World) bilateral(party int, face chain.Store) (bilateral.Endpoint, error) {
-	parts := w.parts(party, "bilateral/")
-	if face != nil { // the adversary keeps to no rules
-		parts.Store, parts.Rules, parts.FinalDepth = face, lenient{parts.Rules}, max(parts.FinalDepth, chainsync.DefaultFinalDepth)
-	}
-	return w.cfg.Bilateral(parts)
-}
-
-type lenient struct{ chain.Rules }
-
-func (lenient) CheckHeader(*chain.Header) error       { return nil }
-func (lenient) CheckBody(*chain.Header, []byte) error { return nil }
 
 // start sets every party up, and runs the Δ_init slots before round 0.
 func (w *World) start() error {

@@ -4,14 +4,10 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"time"
 
 	"github.com/stakemesh/stakemesh/bilateral"
-	"github.com/stakemesh/stakemesh/bilateral/chainsync"
-	"github.com/stakemesh/stakemesh/chain"
 	"github.com/stakemesh/stakemesh/clock"
-	"github.com/stakemesh/stakemesh/fnet"
 	"github.com/stakemesh/stakemesh/fsync"
 	"github.com/stakemesh/stakemesh/fvrf"
 	"github.com/stakemesh/stakemesh/overlay"
@@ -39,25 +35,27 @@ type Config struct {
 	Environment Environment
 	// FinalDepth is k. Zero means 20.
 	FinalDepth int
-	// Epoch is the slots after which stake has moved and a new master index holds.
-	// Zero means static stake.
-	Epoch clock.Slot
+	// EpochLength is the slots after which stake has moved and a new master index
+	// holds, which the environment gives with SetIndex. Zero means static stake.
+	EpochLength clock.Slot
 	// Handover crosses epochs in the paper's way (a), with a new Fsync for each.
 	// Otherwise one overlay runs on: way (b).
 	Handover bool
 
 	// Adversary attacks the world. The zero value does nothing.
 	Adversary Adversary
-	// Corrupt is the most stake that the adversary may hold.
+	// Corrupt is the most stake that the adversary may hold. It is a budget: nobody
+	// is corrupt unless an adversary spends it, and with zero nobody can be.
 	Corrupt stake.Share
 	// CorruptionDelay is ξ_corr. Zero means Δ_sync, the least that the theorem
 	// allows. See [Instant].
 	CorruptionDelay clock.Slot
 
-	// Ideal puts Fsync in the place of πsync and all below it.
+	// Ideal puts Fsync in the place of πsync and all below it, so Sync and
+	// Bilateral are not called.
 	Ideal bool
-	// Protocol returns one party's protocol. If it is nil, [PiSync] does.
-	Protocol func(Parts) (fsync.Sync, error)
+	// Sync returns one party's network layer. If it is nil, [PiSync] does.
+	Sync func(Parts) (fsync.Sync, error)
 	// Bilateral returns one party's side of Fbilateral, as [ChainSync] does. If it
 	// is nil, the functionality is ideal. For a corrupt party it is called again
 	// for each neighbour to which the adversary shows a chain.
@@ -80,33 +78,6 @@ type Config struct {
 	EclipseBudget stake.Share
 }
 
-// Parts is what one party's network layer is built from.
-type Parts struct {
-	Party stake.PartyID
-	Clock clock.Clock
-	Rand  *rand.Rand
-	Rules chain.Rules
-	Store chain.Store
-	// FinalDepth is k: no chain that forks deeper need be fetched.
-	FinalDepth int
-
-	// Overlay and Bilateral are set for [Config.Protocol] alone. Overlay is
-	// complete, with the party's Fnet and keys. The adversary speaks for a corrupt
-	// party through SetChain and, to single neighbours, through Bilateral.
-	Overlay   overlay.Config
-	Bilateral bilateral.Endpoint
-}
-
-// PiSync returns πsync.
-func PiSync(p Parts) (fsync.Sync, error) {
-	return fsync.NewProtocol(fsync.ProtocolConfig{Overlay: p.Overlay, Bilateral: p.Bilateral, Prefer: p.Rules.Prefer})
-}
-
-// ChainSync returns the real Fbilateral.
-func ChainSync(p Parts) (bilateral.Endpoint, error) {
-	return chainsync.New(chainsync.Config{Clock: p.Clock, Rules: p.Rules, Store: p.Store, FinalDepth: p.FinalDepth, Rand: p.Rand})
-}
-
 // Complete returns the configuration with each default filled in, as a world would
 // use it, or the first thing that is wrong with it.
 func (c Config) Complete() (Config, error) {
@@ -116,8 +87,8 @@ func (c Config) Complete() (Config, error) {
 	if c.Environment == nil {
 		c.Environment = Praos{}
 	}
-	if c.Protocol == nil {
-		c.Protocol = PiSync
+	if c.Sync == nil {
+		c.Sync = PiSync
 	}
 	o, usual := &c.Overlay, overlay.DefaultParams(c.Stake.Len())
 	o.Degree, o.Refresh, o.MinStake = cmp.Or(o.Degree, usual.Degree), cmp.Or(o.Refresh, usual.Refresh), cmp.Or(o.MinStake, usual.MinStake)
@@ -132,8 +103,8 @@ func (c Config) Complete() (Config, error) {
 	c.SyncDelay = cmp.Or(c.SyncDelay, 2*clock.Slot(c.Hops)*c.LinkDelay)
 	c.CorruptionDelay = cmp.Or(c.CorruptionDelay, c.SyncDelay)
 	// An index is known a third of an epoch ahead, and must be there Δ_init ahead.
-	if least := 3 * (c.initDelay() + 2); c.Epoch != 0 && c.Epoch < least {
-		return c, fmt.Errorf("%w: an epoch of %d slots is too short to set up the next: want at least %d", ErrConfig, c.Epoch, least)
+	if least := 3 * (c.initDelay() + 2); c.EpochLength != 0 && c.EpochLength < least {
+		return c, fmt.Errorf("%w: an epoch of %d slots is too short to set up the next: want at least %d", ErrConfig, c.EpochLength, least)
 	}
 	return c, nil
 }
@@ -186,11 +157,3 @@ func (c Config) initDelay() clock.Slot { return max(c.linkReady(), c.SyncDelay) 
 // MinRefresh returns the shortest refresh period that [Conform] accepts for a
 // complete configuration: a link must be up for Δ_sync before S counts on it.
 func (c Config) MinRefresh() clock.Slot { return c.linkReady() + c.SyncDelay }
-
-// overlayConfig returns what is common to all parties' overlays.
-func (c Config) overlayConfig(start clock.Slot, net fnet.Endpoint) overlay.Config {
-	return overlay.Config{
-		Params: c.Overlay, Net: net, Verifier: c.VRF, Start: start,
-		TicketDeadline: max(ticketDeadline, 4*c.netDelay()),
-	}
-}

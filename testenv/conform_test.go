@@ -1,6 +1,7 @@
 package testenv_test
 
 import (
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -35,7 +36,7 @@ func TestTightestDeltaSyncHoldsAndOneLessDoesNot(t *testing.T) {
 	for seed := range uint64(4) {
 		cfg := small(40)
 		cfg.Seed, cfg.Environment, cfg.Hops = seed, testenv.Random{}, 4
-		tightest := conform(t, cfg).Real.SyncSlots
+		tightest := conform(t, cfg).Real.MaxSyncSlots
 		require.Greater(t, int(tightest), 1, "seed %d", seed)
 
 		cfg.SyncDelay = tightest
@@ -60,7 +61,7 @@ func (s lateRelay) SetChain(c chain.Chain) {
 
 func TestProtocolThatRelaysLateIsCaught(t *testing.T) {
 	cfg := small(30)
-	cfg.Protocol = wrapped(func(p testenv.Parts, s fsync.Sync) fsync.Sync { return lateRelay{s, p} })
+	cfg.Sync = wrapped(func(p testenv.Parts, s fsync.Sync) fsync.Sync { return lateRelay{s, p} })
 	v := conform(t, cfg).Violation
 	require.NotNil(t, v)
 	assert.Equal(t, testenv.LateChain, v.Cause)
@@ -78,10 +79,27 @@ func TestInvalidChainDoesNotExcuseAValidOne(t *testing.T) {
 	cfg := small(10)
 	cfg.Environment = testenv.Random{}
 	bait := chain.EndingIn(toychain.Extend(&chain.Header{Height: 1000}, 1, "nobody", toychain.BadLedger, 0).Header)
-	cfg.Protocol = wrapped(func(_ testenv.Parts, s fsync.Sync) fsync.Sync { return masked{s, bait} })
+	cfg.Sync = wrapped(func(_ testenv.Parts, s fsync.Sync) fsync.Sync { return masked{s, bait} })
 	v := conform(t, cfg).Violation
 	require.NotNil(t, v)
 	assert.Equal(t, testenv.LateChain, v.Cause)
+}
+
+// stuttering fetches each chain twice.
+type stuttering struct{ fsync.Sync }
+
+func (s stuttering) Fetch() []chain.Chain { return slices.Repeat(s.Sync.Fetch(), 2) }
+
+func TestAnswerThatIsNoSetOfChainsEndsTheRun(t *testing.T) {
+	for _, fault := range []func(testenv.Parts, fsync.Sync) fsync.Sync{
+		func(_ testenv.Parts, s fsync.Sync) fsync.Sync { return stuttering{s} },
+		func(_ testenv.Parts, s fsync.Sync) fsync.Sync { return masked{Sync: s} },
+	} {
+		cfg := small(10)
+		cfg.Sync = wrapped(fault)
+		_, err := testenv.Conform(t.Context(), cfg, 100)
+		assert.ErrorContains(t, err, "fetches the zero Chain, or one chain twice")
+	}
 }
 
 type forgetful struct{ chain.Store }
@@ -117,7 +135,7 @@ func (s *moody) Fetch() []chain.Chain {
 func TestProtocolThatDoesNotRepeatItselfIsNamedSo(t *testing.T) {
 	cfg, built := small(10), 0
 	cfg.SyncDelay = 8
-	cfg.Protocol = wrapped(func(_ testenv.Parts, s fsync.Sync) fsync.Sync {
+	cfg.Sync = wrapped(func(_ testenv.Parts, s fsync.Sync) fsync.Sync {
 		built++
 		return &moody{s, built > 10} // in the second world alone
 	})
@@ -129,14 +147,14 @@ func TestProtocolThatDoesNotRepeatItselfIsNamedSo(t *testing.T) {
 // stubborn is an environment in which party 0 never looks at what it fetches.
 type stubborn struct{ testenv.Environment }
 
-type deafNode struct{ testenv.Node }
+type deafNode struct{ testenv.Consensus }
 
 type deafSync struct{ fsync.Sync }
 
-func (e stubborn) Begin(stage testenv.Stage) (testenv.Consensus, error) {
+func (e stubborn) Begin(stage testenv.Stage) (testenv.Execution, error) {
 	c, err := e.Environment.Begin(stage)
 	open := c.Open
-	c.Open = func(party int, store chain.Store) (testenv.Node, error) {
+	c.Open = func(party int, store chain.Store) (testenv.Consensus, error) {
 		node, err := open(party, store)
 		if party == 0 {
 			node = deafNode{node}
@@ -146,7 +164,7 @@ func (e stubborn) Begin(stage testenv.Stage) (testenv.Consensus, error) {
 	return c, err
 }
 
-func (n deafNode) Start(s fsync.Sync) error { return n.Node.Start(deafSync{s}) }
+func (n deafNode) Start(s fsync.Sync) error { return n.Consensus.Start(deafSync{s}) }
 func (deafSync) Fetch() []chain.Chain       { return nil }
 
 func TestEnvironmentThatIsNotImprovingIsBlamedAndTheProtocolIsNot(t *testing.T) {
@@ -164,11 +182,11 @@ func (oneEpoch) SetIndex(clock.Slot, *stake.Index) error { return nil }
 
 func TestProtocolThatKeepsItsFirstIndexLosesItsLinksAndIsCaught(t *testing.T) {
 	cfg := small(20)
-	cfg.Environment, cfg.Epoch, cfg.Overlay.Degree, cfg.Overlay.Refresh = testenv.Random{}, 30, 3, 12
+	cfg.Environment, cfg.EpochLength, cfg.Overlay.Degree, cfg.Overlay.Refresh = testenv.Random{}, 30, 3, 12
 	cfg.Hops, cfg.EclipseBudget = 3, stake.Fraction(1, 5)
 	require.Nil(t, conform(t, cfg).Violation)
 
-	cfg.Protocol = wrapped(func(p testenv.Parts, s fsync.Sync) fsync.Sync {
+	cfg.Sync = wrapped(func(p testenv.Parts, s fsync.Sync) fsync.Sync {
 		if p.Party == "pool00" {
 			return oneEpoch{s}
 		}
@@ -176,7 +194,7 @@ func TestProtocolThatKeepsItsFirstIndexLosesItsLinksAndIsCaught(t *testing.T) {
 	})
 	v := conform(t, cfg).Violation
 	require.NotNil(t, v)
-	assert.Greater(t, v.Round, cfg.Epoch)
+	assert.Greater(t, v.Round, cfg.EpochLength)
 }
 
 func TestRefreshTooShortForTheSimulatorIsRefused(t *testing.T) {

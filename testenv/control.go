@@ -30,7 +30,8 @@ type Adversary struct {
 }
 
 // Control is the adversary's view of a world, and its powers there. A corrupt party
-// keeps its links, and says nothing on them unless it is told to.
+// keeps its links, and says nothing on them unless it is told to. A call that names a
+// party that does not exist, or a block that is not known, ends the run with an error.
 type Control struct {
 	world    *World
 	random   *rand.Rand
@@ -63,7 +64,12 @@ func (c *Control) Index(slot clock.Slot) *stake.Index { return c.world.network.I
 func (c *Control) Graph() *expander.Graph { return c.world.network.Graph() }
 
 // Chain returns an honest party's chain.
-func (c *Control) Chain(party int) chain.Chain { return c.world.Chain(party) }
+func (c *Control) Chain(party int) chain.Chain {
+	if !c.exists(party) {
+		return chain.Chain{}
+	}
+	return c.world.Chain(party)
+}
 
 // Best returns the first of the best chains that honest parties have set.
 func (c *Control) Best() chain.Chain { return c.world.observer.Best() }
@@ -91,6 +97,9 @@ func (c *Control) Budget() uint64 {
 func (c *Control) Corrupt(parties ...int) (granted []int) {
 	w, budget := c.world, c.Budget()
 	for _, party := range parties {
+		if !c.exists(party) {
+			break
+		}
 		cost := c.Index(w.round).Party(party).Stake
 		if c.taken[party] || cost > budget {
 			continue
@@ -105,8 +114,9 @@ func (c *Control) Corrupt(parties ...int) (granted []int) {
 	return granted
 }
 
-// Honest reports whether a party is honest, and no corruption of it is under way.
-func (c *Control) Honest(party int) bool { return !c.taken[party] }
+// Honest reports whether a party is not corrupt. It stays so for ξ_corr rounds after
+// [Control.Corrupt] has asked for it.
+func (c *Control) Honest(party int) bool { return c.exists(party) && c.world.Honest(party) }
 
 // Corrupted returns the parties that are corrupt now, the dust first.
 func (c *Control) Corrupted() []int { return slices.Clone(c.corrupt) }
@@ -115,10 +125,14 @@ func (c *Control) Corrupted() []int { return slices.Clone(c.corrupt) }
 // leads the slot. Each version gives another block.
 func (c *Control) Forge(party int, parent chain.Chain, slot clock.Slot, version int) (chain.Chain, bool) {
 	w := c.world
-	if !c.owns(party) || w.consensus.Forge == nil || parent.IsZero() || slot <= parent.Tip().Slot {
+	if !c.owns(party) || !c.knows(parent) || slot <= parent.Tip().Slot {
 		return chain.Chain{}, false
 	}
-	b, err := w.consensus.Forge(party, w.observer.Blocks(), parent, slot, version)
+	if w.execution.Forge == nil {
+		w.fail(fmt.Errorf("%w: the adversary forges blocks, and the environment's Execution has no Forge", ErrConfig))
+		return chain.Chain{}, false
+	}
+	b, err := w.execution.Forge(Forgery{Party: party, Parent: parent, Blocks: w.observer.Blocks(), Slot: slot, Version: version})
 	if w.fail(err); err != nil || b.Header == nil {
 		return chain.Chain{}, false
 	}
@@ -128,6 +142,10 @@ func (c *Control) Forge(party int, parent chain.Chain, slot clock.Slot, version 
 // Add returns the chain that ends in a block of the adversary's own making, valid or
 // not. Its parent is a block that [Control.Header] knows.
 func (c *Control) Add(b chain.Block) chain.Chain {
+	if b.Header == nil || c.Header(b.Header.Parent) == nil {
+		c.world.fail(errors.New("the adversary adds a block that has no header, or no known parent"))
+		return chain.Chain{}
+	}
 	c.world.fail(c.world.observer.Blocks().Put(b))
 	return chain.EndingIn(b.Header)
 }
@@ -136,14 +154,14 @@ func (c *Control) Add(b chain.Block) chain.Chain {
 // counts only if it is better than the last shown there. A link on which nothing
 // was shown before takes δ_init to start: offer the genesis early to avoid that.
 func (c *Control) Offer(from, to int, offered chain.Chain) {
-	if c.owns(from) && c.world.Honest(to) {
+	if c.owns(from) && c.knows(offered) && c.Honest(to) {
 		c.world.whenStarted(func() { c.world.network.Show(from, to, offered) })
 	}
 }
 
 // Publish has a corrupt party set its chain, which all its neighbours are then shown.
 func (c *Control) Publish(from int, offered chain.Chain) {
-	if w := c.world; c.owns(from) {
+	if w := c.world; c.owns(from) && c.knows(offered) {
 		w.whenStarted(func() { w.fail(w.parties[from].publish(offered)) })
 	}
 }
@@ -175,7 +193,26 @@ func (c *Control) Attach(party int) fnet.Endpoint {
 	return endpoint
 }
 
+func (c *Control) exists(party int) bool {
+	if party < 0 || party >= len(c.taken) {
+		c.world.fail(fmt.Errorf("the adversary names party %d, and the positions are 0 to %d", party, len(c.taken)-1))
+		return false
+	}
+	return true
+}
+
+func (c *Control) knows(offered chain.Chain) bool {
+	if offered.IsZero() || c.Header(offered.ID()) == nil {
+		c.world.fail(fmt.Errorf("the adversary names chain %v, whose tip is not known: give its blocks to Add first", offered))
+		return false
+	}
+	return true
+}
+
 func (c *Control) owns(party int) bool {
+	if !c.exists(party) {
+		return false
+	}
 	if c.world.Honest(party) {
 		c.world.fail(fmt.Errorf("%w: %q", ErrNotCorrupt, c.world.cfg.Stake.Holder(party).ID))
 		return false

@@ -34,12 +34,12 @@ func TestCorruptionKeepsToItsBudgetAndItsDelay(t *testing.T) {
 	}
 	w := run(t, cfg, 10)
 	require.NotEmpty(t, granted)
-	assert.Zero(t, w.Report().Corrupt)
+	assert.Zero(t, w.Report().CorruptStake)
 	require.NoError(t, w.Step())
 	for party := range 20 {
 		assert.Equal(t, slices.Contains(granted, party), !w.Honest(party))
 	}
-	assert.InDelta(t, 0.24, w.Report().Corrupt, 0.01)
+	assert.InDelta(t, 0.24, w.Report().CorruptStake, 0.01)
 }
 
 func TestAdversaryCannotActForAnHonestParty(t *testing.T) {
@@ -59,6 +59,30 @@ func TestAdversaryCannotActForAnHonestParty(t *testing.T) {
 			})
 		}
 		assert.ErrorIs(t, run(t, cfg, 0).Step(), testenv.ErrNotCorrupt, name)
+	}
+}
+
+func TestAdversarysMistakeEndsTheRunWithItsCause(t *testing.T) {
+	orphan := toychain.Extend(&chain.Header{Height: 7}, 1, "nobody", toychain.Sound, 0)
+	for want, act := range map[string]func(*testenv.Control){
+		"names party 5":    func(c *testenv.Control) { c.Corrupt(5) },
+		"names party -1":   func(c *testenv.Control) { c.Offer(0, -1, c.Best()) },
+		"names party 6":    func(c *testenv.Control) { c.Key(6) },
+		"names party 7":    func(c *testenv.Control) { c.Chain(7) },
+		"names chain none": func(c *testenv.Control) { c.Offer(0, 1, chain.Chain{}) },
+		"tip is not known": func(c *testenv.Control) { c.Publish(0, chain.EndingIn(orphan.Header)) },
+		"has no header":    func(c *testenv.Control) { c.Add(chain.Block{}) },
+		"no known parent":  func(c *testenv.Control) { c.Add(orphan) },
+		"has no Forge":     func(c *testenv.Control) { c.Forge(0, c.Best(), 1, 0) },
+	} {
+		cfg := small(5)
+		cfg.Environment, cfg.Corrupt = roundRobin{}, stake.Fraction(9, 10)
+		cfg.Adversary.Start = func(c *testenv.Control) {
+			c.Corrupt(0)
+			act(c)
+		}
+		_, err := testenv.New(cfg)
+		assert.ErrorContains(t, err, want)
 	}
 }
 
@@ -169,7 +193,7 @@ func TestCorruptPartyShowsEachNeighbourItsOwnChain(t *testing.T) {
 // S never runs the overlay to learn the graph, so the two must agree, evictions included.
 func TestAdversarysGraphIsTheRunningOverlay(t *testing.T) {
 	moving, full := small(30), small(30)
-	moving.Epoch, full.Overlay.MaxInbound = 30, 12
+	moving.EpochLength, full.Overlay.MaxInbound = 30, 12
 	assert.Equal(t, 3, compareGraphs(t, moving).Epochs)
 	assert.Positive(t, compareGraphs(t, full).RefusedTickets, "no relay was full")
 }
@@ -178,7 +202,7 @@ func compareGraphs(t *testing.T, cfg testenv.Config) testenv.Report {
 	var control *testenv.Control
 	cfg.Adversary.Start = func(c *testenv.Control) { control = c }
 	var protocols []*fsync.Protocol
-	cfg.Protocol = wrapped(func(_ testenv.Parts, s fsync.Sync) fsync.Sync {
+	cfg.Sync = wrapped(func(_ testenv.Parts, s fsync.Sync) fsync.Sync {
 		protocols = append(protocols, s.(*fsync.Protocol))
 		return s
 	})

@@ -16,7 +16,7 @@ import (
 type Environment interface {
 	// Begin starts one run. It is called once for each world, and must give the
 	// same run for the same stage.
-	Begin(Stage) (Consensus, error)
+	Begin(Stage) (Execution, error)
 }
 
 // Stage is what an [Environment] is given.
@@ -29,31 +29,43 @@ type Stage struct {
 	VRF        fvrf.Suite
 	Overlay    overlay.Params
 	FinalDepth int
-	// Epoch is [Config.Epoch]. Nodes give each index a third of an epoch ahead.
-	Epoch clock.Slot
+	// EpochLength is as in [Config]. Nodes give each index a third of an epoch ahead.
+	EpochLength clock.Slot
 	// Fail ends the run with an error.
 	Fail func(error)
 }
 
-// Consensus is one run of an [Environment].
-type Consensus struct {
+// Execution is one run of an [Environment].
+type Execution struct {
 	Genesis chain.Block
-	Index   *stake.Index
+	// Index is the first master index. It lists [Stage.Parties].
+	Index *stake.Index
 	// Open returns a party's node on its store, whose root is Genesis. The node of
 	// a party that is corrupt from the outset is never started.
-	Open func(party int, store chain.Store) (Node, error)
+	Open func(party int, store chain.Store) (Consensus, error)
 
-	// Forge, if set, lets the adversary make a valid block of a corrupt party's on a
-	// parent, whose chain is in blocks. It returns a zero Block if the party does
-	// not lead that slot. Each version gives another block.
-	Forge func(party int, blocks chain.Store, parent chain.Chain, slot clock.Slot, version int) (chain.Block, error)
+	// Forge, if set, lets the adversary make a valid block of a corrupt party's. It
+	// returns a zero Block if the party does not lead that slot. Without it, an
+	// adversary that forges ends the run with an error.
+	Forge func(Forgery) (chain.Block, error)
 	// Collude, if set, is the environment's own use of the corrupt parties. It is
 	// called after [Adversary.Start].
 	Collude func(*Control)
 }
 
-// Node is one party's part of an environment, such as a praos.Node.
-type Node interface {
+// Forgery is the block that the adversary asks [Execution.Forge] for.
+type Forgery struct {
+	Party  int         // its issuer, by position
+	Parent chain.Chain // which it extends
+	Blocks chain.Store // holds all of Parent
+	Slot   clock.Slot  // later than Parent's
+	// Version tells apart the blocks of one party, parent and slot.
+	Version int
+}
+
+// Consensus is one party's part of an environment, such as a praos.Node. It has the
+// methods of node.Consensus, so the same code runs in a world and in a real node.
+type Consensus interface {
 	// Rules returns what the party's network layer needs to know of its blocks.
 	Rules() chain.Rules
 	// Start sets up the Sync, and takes part until Close. Wake comes at the start

@@ -57,7 +57,7 @@ func ExampleAdversary() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	fmt.Println("corrupted some:", verdict.Real.Corrupt > 0)
+	fmt.Println("corrupted some:", verdict.Real.CorruptStake > 0)
 	fmt.Println("violation:", verdict.Violation)
 	// Output:
 	// corrupted some: true

@@ -17,7 +17,7 @@ type party struct {
 	world    *World
 	position int
 	store    chain.Store
-	node     Node
+	node     Consensus
 	corrupt  bool
 
 	wake    func()
@@ -25,8 +25,8 @@ type party struct {
 }
 
 func (p *party) Setup(index *stake.Index, c chain.Chain, wake func()) error {
-	if begun := p.world.consensus; index == nil || index.Digest() != begun.Index.Digest() || c.ID() != begun.Genesis.Header.ID {
-		return fmt.Errorf("%w: a node must set up with the index and the genesis of its Consensus", fsync.ErrInvalidSetup)
+	if begun := p.world.execution; index == nil || index.Digest() != begun.Index.Digest() || c.ID() != begun.Genesis.Header.ID {
+		return fmt.Errorf("%w: a node must set up with the index and the genesis of its Execution", fsync.ErrInvalidSetup)
 	}
 	p.wake = wake
 	return nil

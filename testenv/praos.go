@@ -38,7 +38,7 @@ type praosRun struct {
 }
 
 // Begin implements [Environment].
-func (p Praos) Begin(stage Stage) (Consensus, error) {
+func (p Praos) Begin(stage Stage) (Execution, error) {
 	suites := praos.Suites{VRF: stage.VRF, KES: p.KES}
 	if p.KES == nil {
 		suites.KES = kes.NewIdeal()
@@ -48,39 +48,39 @@ func (p Praos) Begin(stage Stage) (Consensus, error) {
 	var accounts ledger.Genesis
 	for _, party := range stage.Parties {
 		r.keys, r.owners = append(r.keys, suites.NewKeys(party.ID, secret(random))), append(r.owners, secret(random))
-		if stage.Epoch != 0 {
+		if stage.EpochLength != 0 {
 			accounts.Accounts = append(accounts.Accounts, ledger.Account{ID: party.ID, Owner: ledger.OwnerOf(r.owners[len(r.owners)-1])})
 		}
 	}
 
 	template := praos.Genesis{Params: praos.DefaultParams(len(stage.Parties)), SlotLength: stage.Clock.SlotLength()}
 	template.ActiveSlots = cmp.Or(p.ActiveSlots, template.ActiveSlots)
-	template.FinalDepth, template.EpochLength = stage.FinalDepth, stage.Epoch
+	template.FinalDepth, template.EpochLength = stage.FinalDepth, stage.EpochLength
 	template.Degree, template.Refresh, template.MinStake = stage.Overlay.Degree, stage.Overlay.Refresh, stage.Overlay.MinStake
 	var open praos.OpenLedger
-	if stage.Epoch != 0 {
+	if stage.EpochLength != 0 {
 		template.Ledger, open = accounts.Encode(), ledger.Open
 	}
 	finit := praos.NewInit(template)
 	for i, party := range stage.Parties {
 		if err := finit.Register(r.keys[i].Entry(party)); err != nil {
-			return Consensus{}, err
+			return Execution{}, err
 		}
 	}
 	genesis, err := finit.Finish(random)
 	if err != nil {
-		return Consensus{}, err
+		return Execution{}, err
 	}
 	if r.network, err = praos.NewNetwork(genesis, suites, open); err != nil {
-		return Consensus{}, err
+		return Execution{}, err
 	}
 	r.lastParent = r.network.Origin()
-	return Consensus{Genesis: r.network.GenesisBlock(), Index: r.network.Origin().Epoch(0).Index(), Open: r.open, Forge: r.forge}, nil
+	return Execution{Genesis: r.network.GenesisBlock(), Index: r.network.Origin().Epoch(0).Index(), Open: r.open, Forge: r.forge}, nil
 }
 
-func (r *praosRun) open(party int, store chain.Store) (Node, error) {
+func (r *praosRun) open(party int, store chain.Store) (Consensus, error) {
 	cfg := praos.Config{Network: r.network, Clock: r.Clock, Store: store, Keys: r.keys[party], OnStop: r.Fail}
-	if r.Epoch != 0 {
+	if r.EpochLength != 0 {
 		cfg.Payload = func(parent *praos.State, slot clock.Slot) []byte { return r.body(party, parent, slot, 0) }
 	}
 	return praos.Open(cfg)
@@ -101,9 +101,9 @@ func (r *praosRun) body(party int, parent *praos.State, slot clock.Slot, version
 	return ledger.Body(ledger.NewWallet(r.network, id, r.owners[party]).Transfer(account.Nonce, r.Parties[payee].ID, amount))
 }
 
-func (r *praosRun) forge(party int, blocks chain.Store, parent chain.Chain, slot clock.Slot, version int) (chain.Block, error) {
-	if r.lastParent.Header().ID != parent.ID() {
-		state, err := r.network.StateOf(blocks, parent.ID())
+func (r *praosRun) forge(f Forgery) (chain.Block, error) {
+	if r.lastParent.Header().ID != f.Parent.ID() {
+		state, err := r.network.StateOf(f.Blocks, f.Parent.ID())
 		if errors.Is(err, praos.ErrInvalidBlock) {
 			return chain.Block{}, nil
 		} else if err != nil {
@@ -111,10 +111,10 @@ func (r *praosRun) forge(party int, blocks chain.Store, parent chain.Chain, slot
 		}
 		r.lastParent = state
 	}
-	if !r.lastParent.Leads(r.keys[party], slot) {
+	if !r.lastParent.Leads(r.keys[f.Party], f.Slot) {
 		return chain.Block{}, nil
 	}
-	return r.lastParent.Forge(r.keys[party], slot, r.body(party, r.lastParent, slot, version))
+	return r.lastParent.Forge(r.keys[f.Party], f.Slot, r.body(f.Party, r.lastParent, f.Slot, f.Version))
 }
 
 // secret returns 32 bytes of a stream.

@@ -43,7 +43,7 @@ type randomRun struct {
 }
 
 // Begin implements [Environment].
-func (e Random) Begin(stage Stage) (Consensus, error) {
+func (e Random) Begin(stage Stage) (Execution, error) {
 	genesis, random := toychain.Genesis(), stage.Clock.Rand("random environment")
 	index, err := stake.NewIndex(stage.Parties, secret(random))
 	r := &randomRun{
@@ -51,11 +51,11 @@ func (e Random) Begin(stage Stage) (Consensus, error) {
 		index: index, nodes: make([]*randomNode, len(stage.Parties)),
 	}
 	clock.EverySlot(stage.Clock, 1, r.round)
-	open := func(party int, store chain.Store) (Node, error) {
+	open := func(party int, store chain.Store) (Consensus, error) {
 		r.nodes[party] = &randomNode{run: r, id: stage.Parties[party].ID, store: store, own: chain.EndingIn(genesis.Header)}
 		return r.nodes[party], nil
 	}
-	return Consensus{Genesis: genesis, Index: index, Open: open, Forge: r.forge, Collude: r.collude}, err
+	return Execution{Genesis: genesis, Index: index, Open: open, Forge: r.forge, Collude: r.collude}, err
 }
 
 func (r *randomRun) round(slot clock.Slot) {
@@ -64,8 +64,8 @@ func (r *randomRun) round(slot clock.Slot) {
 			n.lead(slot)
 		}
 	}
-	if r.Epoch != 0 && slot%r.Epoch == r.Epoch*2/3 {
-		r.moveStake(slot - slot%r.Epoch + r.Epoch)
+	if r.EpochLength != 0 && slot%r.EpochLength == r.EpochLength*2/3 {
+		r.moveStake(slot - slot%r.EpochLength + r.EpochLength)
 	}
 }
 
@@ -102,11 +102,11 @@ func (r *randomRun) moveStake(from clock.Slot) {
 	}
 }
 
-func (r *randomRun) forge(party int, _ chain.Store, parent chain.Chain, slot clock.Slot, version int) (chain.Block, error) {
-	if !slices.Contains(r.leadersOf(slot), party) {
+func (r *randomRun) forge(f Forgery) (chain.Block, error) {
+	if !slices.Contains(r.leadersOf(f.Slot), f.Party) {
 		return chain.Block{}, nil
 	}
-	return toychain.Extend(parent.Tip(), slot, string(r.Parties[party].ID), toychain.Sound, version), nil
+	return toychain.Extend(f.Parent.Tip(), f.Slot, string(r.Parties[f.Party].ID), toychain.Sound, f.Version), nil
 }
 
 // collude has a corrupt party now and then publish an invalid block on the best chain.

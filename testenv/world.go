@@ -2,7 +2,7 @@ package testenv
 
 import (
 	"context"
-	"math"
+	"fmt"
 	"slices"
 
 	"github.com/stakemesh/stakemesh/chain"
@@ -14,7 +14,8 @@ import (
 )
 
 // World is one simulated network. It is not safe for concurrent use, but worlds
-// share nothing, so each can have a goroutine.
+// share nothing, so each can have a goroutine. Its methods take a party by
+// its position in [World.Stake], which must be in range.
 type World struct {
 	cfg       Config
 	clock     *clock.Virtual
@@ -23,7 +24,7 @@ type World struct {
 	parties   []party
 	prefer    chain.Order
 
-	consensus   Consensus
+	execution   Execution
 	network     *network.Network
 	control     *Control
 	checkpoints checkpoints
@@ -37,33 +38,6 @@ type World struct {
 	err      error
 
 	violation *Violation // the first that Fsync has reported to S
-}
-
-// Report sums up a run so far. Shares are of all stake.
-type Report struct {
-	Slots  clock.Slot
-	Blocks int    // that have been in an honest party's chain, genesis aside
-	Height uint64 // of the best honest chain
-	Epochs int    // that have begun
-
-	// PrefixViolations counts the blocks that one core party held k deep and that
-	// the chain of a core party contradicted, then or later. A core party is honest,
-	// and was not eclipsed in the last Δ_sync slots.
-	PrefixViolations int
-	// MaxRollback is the most blocks that an honest party gave up at once.
-	MaxRollback uint64
-	// SyncSlots is the least Δ_sync that would have held: the longest that a core
-	// party waited for a chain as good as another core party's.
-	SyncSlots clock.Slot
-	// Eclipsed is the most stake that was honest and non-free at once, that is,
-	// eclipsed in the last r slots.
-	Eclipsed float64
-	// Corrupt is the stake that the adversary holds.
-	Corrupt float64
-	// StakeMoved is the stake that has changed hands since genesis, net.
-	StakeMoved float64
-	// RefusedTickets counts the requests for a link that honest parties turned down.
-	RefusedTickets uint64
 }
 
 // Step runs one round. After an error the world stands still.
@@ -93,10 +67,23 @@ func (w *World) fetch() {
 	w.clock.RunToSlot(w.round)
 	for i := range w.parties {
 		if p := &w.parties[i]; !p.corrupt {
-			p.fetched = w.network.Fetch(i)
+			if p.fetched = w.network.Fetch(i); !distinct(p.fetched) {
+				w.fail(fmt.Errorf("in round %d, party %q fetches the zero Chain, or one chain twice: %v", w.round, w.directory[i].ID, p.fetched))
+				p.fetched = nil
+			}
 			w.observer.Fetched(i, p.fetched)
 		}
 	}
+}
+
+// distinct reports whether an answer of Fetch is a set of chains.
+func distinct(chains []chain.Chain) bool {
+	for i, c := range chains {
+		if c.IsZero() || within(chains[i:i+1], chains[:i]) {
+			return false
+		}
+	}
+	return true
 }
 
 // act is the second half: the environment acts, then the adversary, then S.
@@ -108,6 +95,9 @@ func (w *World) act() {
 	}
 	w.clock.RunUntil(clock.Start(w.clock, w.round) + 1)
 	w.fail(w.checkpoints.supply())
+	if w.round == w.cfg.EpochLength && w.round > 0 && w.network.Epochs(w.round+1) == 1 {
+		w.fail(fmt.Errorf("%w: the first epoch of %d slots is over, and the environment has given no index for the next", ErrConfig, w.round))
+	}
 	w.observer.EndRound()
 	w.control.act(w.round)
 	w.eclipsed = w.network.EndRound(w.control.doomed)
@@ -149,23 +139,3 @@ func (w *World) Chain(party int) chain.Chain { return w.observer.Chain(party) }
 // Blocks returns the headers of all chains that honest parties have set: the genesis
 // first, and each block after its parent.
 func (w *World) Blocks() []*chain.Header { return slices.Clone(w.observer.Headers()) }
-
-// Report returns the figures of the run so far.
-func (w *World) Report() Report {
-	o := w.observer
-	r := Report{
-		Slots: w.round, Blocks: len(o.Headers()) - 1, Height: o.Best().Height(), Epochs: w.network.Epochs(w.round),
-		PrefixViolations: o.PrefixViolations(), MaxRollback: o.MaxRollback(), SyncSlots: o.SyncSlots(),
-		Eclipsed: w.network.MaxNonFree().Float64(), RefusedTickets: w.refused,
-	}
-	now := w.network.Index(w.round - 1).Distribution()
-	var corrupt uint64
-	for party := range w.parties {
-		r.StakeMoved += math.Abs(now.Share(party).Float64()-w.cfg.Stake.Share(party).Float64()) / 2
-		if !w.Honest(party) {
-			corrupt += now.Holder(party).Stake
-		}
-	}
-	r.Corrupt = stake.Fraction(corrupt, now.Total()).Float64()
-	return r
-}

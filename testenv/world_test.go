@@ -62,8 +62,8 @@ func TestBothWorldsHaveTheSameLeadersAndFsyncIsAsLateAsItMay(t *testing.T) {
 
 	require.Greater(t, len(leaders(protocol)), 40)
 	assert.ElementsMatch(t, leaders(protocol), leaders(ideal))
-	assert.EqualValues(t, 9, ideal.Report().SyncSlots)
-	assert.Less(t, protocol.Report().SyncSlots, clock.Slot(5))
+	assert.EqualValues(t, 9, ideal.Report().MaxSyncSlots)
+	assert.Less(t, protocol.Report().MaxSyncSlots, clock.Slot(5))
 	assert.Greater(t, protocol.Report().Height, ideal.Report().Height)
 	assert.Zero(t, protocol.Report().PrefixViolations+ideal.Report().PrefixViolations)
 }
@@ -94,9 +94,9 @@ func TestStakeMovesAcrossEpochsInBothWays(t *testing.T) {
 		for _, ideal := range []bool{false, true} {
 			t.Run(fmt.Sprintf("handover=%v,ideal=%v", handover, ideal), func(t *testing.T) {
 				cfg := small(20)
-				cfg.Epoch, cfg.Handover, cfg.Ideal = 80, handover, ideal
+				cfg.EpochLength, cfg.Handover, cfg.Ideal = 80, handover, ideal
 				var overlays int
-				cfg.Protocol = func(p testenv.Parts) (fsync.Sync, error) {
+				cfg.Sync = func(p testenv.Parts) (fsync.Sync, error) {
 					overlays++
 					return testenv.PiSync(p)
 				}
@@ -106,7 +106,7 @@ func TestStakeMovesAcrossEpochsInBothWays(t *testing.T) {
 				assert.Greater(t, r.Height, uint64(25))
 				assert.Zero(t, r.PrefixViolations)
 				assert.Zero(t, r.RefusedTickets)
-				assert.LessOrEqual(t, r.SyncSlots, clock.Slot(6))
+				assert.LessOrEqual(t, r.MaxSyncSlots, clock.Slot(6))
 				if !ideal {
 					assert.Equal(t, map[bool]int{false: 20, true: 4 * 20}[handover], overlays)
 				}
@@ -117,14 +117,22 @@ func TestStakeMovesAcrossEpochsInBothWays(t *testing.T) {
 
 func TestProtocolThatCannotStartInALaterEpochEndsTheRun(t *testing.T) {
 	cfg, broken := small(5), errors.New("no second epoch")
-	cfg.Epoch, cfg.Handover = 30, true
-	cfg.Protocol = func(p testenv.Parts) (fsync.Sync, error) {
+	cfg.EpochLength, cfg.Handover = 30, true
+	cfg.Sync = func(p testenv.Parts) (fsync.Sync, error) {
 		if p.Overlay.Start > 0 {
 			return nil, broken
 		}
 		return testenv.PiSync(p)
 	}
 	assert.ErrorIs(t, run(t, cfg, 0).Run(t.Context(), 35), broken)
+}
+
+func TestEnvironmentThatGivesNoIndexCannotClaimEpochs(t *testing.T) {
+	cfg := small(5)
+	cfg.Environment, cfg.EpochLength = roundRobin{}, 30
+	err := run(t, cfg, 30).Step()
+	assert.ErrorIs(t, err, testenv.ErrConfig)
+	assert.ErrorContains(t, err, "no index for the next")
 }
 
 // spy is πsync, and sees what it returns.
@@ -146,7 +154,7 @@ func TestRandomEnvironmentForksTiesAndOffersInvalidChains(t *testing.T) {
 	cfg.Environment, cfg.Corrupt = testenv.Random{}, stake.Fraction(1, 5)
 	cfg.Adversary.Start = func(c *testenv.Control) { c.Corrupt(1, 5, 9) }
 	flaws := map[chain.ID]toychain.Flaw{}
-	cfg.Protocol = func(p testenv.Parts) (fsync.Sync, error) {
+	cfg.Sync = func(p testenv.Parts) (fsync.Sync, error) {
 		s, err := testenv.PiSync(p)
 		return spy{s, func(c chain.Chain) {
 			body, _ := p.Store.Body(c.ID())
@@ -179,7 +187,7 @@ func TestBadConfigurationIsRefusedByName(t *testing.T) {
 		"hops":             func(c *testenv.Config) { c.Hops = 99 },
 		"link delay":       func(c *testenv.Config) { c.LinkDelay = 1 << 40 },
 		"Δ_sync":           func(c *testenv.Config) { c.SyncDelay = -3 },
-		"too short":        func(c *testenv.Config) { c.Epoch = 5 },
+		"too short":        func(c *testenv.Config) { c.EpochLength = 5 },
 		"dust identities":  func(c *testenv.Config) { c.Adversary.Dust = -1 },
 		"corruption delay": func(c *testenv.Config) { c.CorruptionDelay = -2 },
 	} {

@@ -141,7 +141,7 @@ func (f *conformFlags) plan(cmd *cobra.Command) ([]trial, error) {
 		cfg.Overlay.Refresh = max(cfg.Overlay.Refresh, cfg.MinRefresh())
 	}
 	if !cmd.Flags().Changed("slots") { // the stake of an epoch counts from the next but one
-		f.slots = int64(max(conformRefreshes*cfg.Overlay.Refresh, 3*cfg.Epoch+cfg.Overlay.Refresh))
+		f.slots = int64(max(conformRefreshes*cfg.Overlay.Refresh, 3*cfg.EpochLength+cfg.Overlay.Refresh))
 	}
 
 	trials := make([]trial, f.runs)
@@ -163,7 +163,7 @@ func (t *trial) run(ctx context.Context, slots clock.Slot) error {
 		t.NotImproving, err = err.Error(), nil
 	}
 	r := verdict.Real
-	t.TightestDeltaSync, t.MaxEclipsedStake, t.Blocks, t.Epochs = r.SyncSlots, r.Eclipsed, r.Blocks, r.Epochs
+	t.TightestDeltaSync, t.MaxEclipsedStake, t.Blocks, t.Epochs = r.MaxSyncSlots, r.MaxEclipsedStake, r.Blocks, r.Epochs
 	if v := verdict.Violation; v != nil {
 		t.Difference = &difference{Round: v.Round, Party: v.Party, Cause: v.Cause, Detail: v.Detail}
 	}

@@ -85,8 +85,8 @@ func (f *simFlags) run(cmd *cobra.Command) error {
 			r, err := simulate(ctx, cfg, clock.Slot(f.slots), func() { _ = bar.Add(1) })
 			result.Runs[i] = simRun{
 				Sync: sync.name, Blocks: r.Blocks, Height: r.Height, Epochs: r.Epochs, PrefixViolations: r.PrefixViolations,
-				MaxRollback: r.MaxRollback, MaxSyncSlots: r.SyncSlots, MaxEclipsedStake: r.Eclipsed,
-				CorruptStake: r.Corrupt, StakeMoved: r.StakeMoved, RefusedTickets: r.RefusedTickets,
+				MaxRollback: r.MaxRollback, MaxSyncSlots: r.MaxSyncSlots, MaxEclipsedStake: r.MaxEclipsedStake,
+				CorruptStake: r.CorruptStake, StakeMoved: r.StakeMoved, RefusedTickets: r.RefusedTickets,
 			}
 			return err
 		})

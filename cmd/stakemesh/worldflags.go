@@ -104,7 +104,7 @@ func (f *worldFlags) config(cmd *cobra.Command) (testenv.Config, error) {
 		return testenv.Config{}, err
 	}
 	cfg := testenv.Config{
-		Seed: f.seed, Corrupt: f.corrupt, FinalDepth: f.finalDepth, Epoch: clock.Slot(f.epoch), Handover: crossing[0].value,
+		Seed: f.seed, Corrupt: f.corrupt, FinalDepth: f.finalDepth, EpochLength: clock.Slot(f.epoch), Handover: crossing[0].value,
 		LinkDelay: clock.Slot(f.linkDelay), Hops: f.hops, SyncDelay: clock.Slot(f.deltaSync),
 		CorruptionDelay: clock.Slot(f.corruptionWait), EclipseBudget: f.eclipseBudget,
 	}

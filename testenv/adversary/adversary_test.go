@@ -78,7 +78,7 @@ func TestNoAdversaryTellsTheWorldsApart(t *testing.T) {
 	for i := range 2 * len(all) {
 		a, second := i/2, i%2
 		cfg := attacked(24, all[a])
-		cfg.Seed, cfg.Epoch, cfg.Handover, cfg.EclipseBudget = uint64(i), 36, (a/2+second)%2 == 1, stake.Fraction(1, 10)
+		cfg.Seed, cfg.EpochLength, cfg.Handover, cfg.EclipseBudget = uint64(i), 36, (a/2+second)%2 == 1, stake.Fraction(1, 10)
 		if second == 1 {
 			cfg.Bilateral = testenv.ChainSync
 		}
@@ -89,14 +89,14 @@ func TestNoAdversaryTellsTheWorldsApart(t *testing.T) {
 		require.NoError(t, err)
 		assert.Nil(t, verdict.Violation)
 		assert.Equal(t, 3, verdict.Real.Epochs, "seed %d", i)
-		assert.Positive(t, verdict.Real.Corrupt, "seed %d", i)
+		assert.Positive(t, verdict.Real.CorruptStake, "seed %d", i)
 		assert.Positive(t, verdict.Real.StakeMoved, "seed %d", i)
 	}
 }
 
 func TestSilentPartiesMakeNoBlock(t *testing.T) {
 	w := run(t, attacked(20, adversary.Silent()), 200)
-	assert.InDelta(t, 0.29, w.Report().Corrupt, 0.01)
+	assert.InDelta(t, 0.29, w.Report().CorruptStake, 0.01)
 	assert.Greater(t, w.Report().Blocks, 15)
 	assert.Empty(t, corruptBlocks(w))
 }
@@ -107,7 +107,7 @@ func TestDelayUsesTheWholeBoundOfEachHop(t *testing.T) {
 	usual := run(t, cfg, 200).Report()
 	cfg.Adversary = adversary.Delay()
 	w := run(t, cfg, 200)
-	assert.Equal(t, 2*usual.SyncSlots, w.Report().SyncSlots)
+	assert.Equal(t, 2*usual.MaxSyncSlots, w.Report().MaxSyncSlots)
 	assert.NotEmpty(t, corruptBlocks(w), "no block that was held back won its tie anywhere")
 }
 
@@ -159,7 +159,7 @@ func TestAtALowDegreeEclipseBreaksABudgetThatSilentMeets(t *testing.T) {
 		require.NoError(t, err)
 		require.NotNil(t, verdict.Violation, "seed %d", seed)
 		assert.Equal(t, testenv.OverBudget, verdict.Violation.Cause)
-		assert.Greater(t, verdict.Real.Eclipsed, 0.015)
+		assert.Greater(t, verdict.Real.MaxEclipsedStake, 0.015)
 	}
 }
 
@@ -176,10 +176,10 @@ func TestEclipseCutsVictimsOffAndMovesOn(t *testing.T) {
 		}
 	}
 	require.Greater(t, len(first), 2)
-	spent := w.Report().Corrupt
+	spent := w.Report().CorruptStake
 
 	require.NoError(t, w.Run(t.Context(), 40))
-	assert.Greater(t, w.Report().Corrupt, spent)
+	assert.Greater(t, w.Report().CorruptStake, spent)
 	var fresh int
 	for party := range 80 {
 		if w.Honest(party) && !first[party] && w.Chain(party).Height()+3 < w.Report().Height {
@@ -191,7 +191,7 @@ func TestEclipseCutsVictimsOffAndMovesOn(t *testing.T) {
 
 func TestFloodShowsEveryKindOfFalseTicket(t *testing.T) {
 	cfg, refused := attacked(20, adversary.Flood()), map[overlay.Refusal]int{}
-	cfg.Protocol = func(p testenv.Parts) (fsync.Sync, error) {
+	cfg.Sync = func(p testenv.Parts) (fsync.Sync, error) {
 		p.Overlay.OnRefuse = func(_ stake.RelayKey, reason overlay.Refusal) { refused[reason]++ }
 		return testenv.PiSync(p)
 	}
@@ -209,10 +209,10 @@ func TestDustEclipsesAnOverlayThatPicksByIdentityAndNotOurs(t *testing.T) {
 	cfg.Corrupt, cfg.Hops, cfg.Overlay.Degree = stake.Fraction(1, 100), 8, 4
 	ours := run(t, cfg, 1)
 	assert.Equal(t, 630, ours.Stake().Len())
-	assert.InDelta(t, 0.01, ours.Report().Corrupt, 1e-4)
-	assert.Less(t, ours.Report().Eclipsed, 0.02)
+	assert.InDelta(t, 0.01, ours.Report().CorruptStake, 1e-4)
+	assert.Less(t, ours.Report().MaxEclipsedStake, 0.02)
 
 	// A party of ours holds fewer than two tickets a draw, on average.
 	cfg.Overlay.Degree, cfg.Overlay.MinStake, cfg.Overlay.UniformSmall = 8, stake.Fraction(1, 1), true
-	assert.Greater(t, run(t, cfg, 1).Report().Eclipsed, 0.4)
+	assert.Greater(t, run(t, cfg, 1).Report().MaxEclipsedStake, 0.4)
 }
