@@ -1,4 +1,0 @@
-package agreement
-
-// Party is the earlier name of [Position].
-type Party = Position
