@@ -12,5 +12,6 @@
 // named by their positions in [World.Stake]. A seed repeats a run exactly.
 //
 // Package adversary has attacks that are ready to use. The packages whose names end
-// in "test" hold one implementation at a time to its contract.
+// in "test" hold one implementation at a time to its contract. Each has one Test
+// function, which takes that package's Config and returns an error.
 package testenv
