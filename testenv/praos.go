@@ -57,6 +57,9 @@ func (p Praos) Begin(stage Stage) (Execution, error) {
 	template.ActiveSlots = cmp.Or(p.ActiveSlots, template.ActiveSlots)
 	template.FinalDepth, template.EpochLength = stage.FinalDepth, stage.EpochLength
 	template.Degree, template.Refresh, template.MinStake = stage.Overlay.Degree, stage.Overlay.Refresh, stage.Overlay.MinStake
+	if p.KES != nil {
+		template.KESLifetime = p.KES.Periods()
+	}
 	var open praos.OpenLedger
 	if stage.EpochLength != 0 {
 		template.Ledger, open = accounts.Encode(), ledger.Open

@@ -89,6 +89,12 @@ func TestChainGrowsOnRealPartsAlone(t *testing.T) {
 	assert.Zero(t, w.Report().RefusedTickets)
 }
 
+func TestPraosRunsOnSigningKeysOfAnyLifetime(t *testing.T) {
+	cfg := small(5)
+	cfg.Environment = testenv.Praos{ActiveSlots: stake.Fraction(1, 2), KES: kes.Sum{Depth: 2}}
+	assert.Positive(t, run(t, cfg, 10).Report().Height)
+}
+
 func TestStakeMovesAcrossEpochsInBothWays(t *testing.T) {
 	for _, handover := range []bool{false, true} {
 		for _, ideal := range []bool{false, true} {
