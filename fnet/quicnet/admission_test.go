@@ -123,6 +123,32 @@ func TestHostsThatHoldHandshakesOpenLeaveRoomForOthers(t *testing.T) {
 	require.True(t, h.take(from(99, 1)), "another host")
 }
 
+func TestFloodFromEveryHostOfASubnetLeavesRoomForOthers(t *testing.T) {
+	for _, pattern := range []string{"10.0.1.%d:%d", "[2001:db8:1:%x::1]:%d"} {
+		h := newHandshakes(defaultMaxHandshakes)
+		for i := range 4 * 256 {
+			h.take(sourceOf(udpAddr(fmt.Sprintf(pattern, i%256, 1+i/256))))
+		}
+		require.True(t, h.take(sourceOf(udpAddr("10.0.2.1:1"))), pattern)
+		require.True(t, h.take(sourceOf(udpAddr("[2001:db8:2::1]:1"))), pattern)
+	}
+}
+
+func TestHostsThatEachTakeAllTheyCanInTurnLeaveRoomForOthers(t *testing.T) {
+	h := newHandshakes(defaultMaxHandshakes)
+	from := func(subnet, host, port int) source {
+		return sourceOf(udpAddr(fmt.Sprintf("10.0.%d.%d:%d", subnet, host, port)))
+	}
+	for i := range defaultMaxHandshakes / 4 {
+		for port := 1; h.take(from(i, 1, port)); port++ {
+		}
+	}
+	require.True(t, h.take(from(0, 2, 1)), "another host of a flooding subnet")
+	for i := range defaultMaxHandshakes/4 - 1 {
+		require.True(t, h.take(from(100+i, 1, 1)), "another subnet")
+	}
+}
+
 func TestRefusedDiallerIsToldThatTheRelayIsBusyAndSoonTriesAgain(t *testing.T) {
 	simulate(t, func(w *world) {
 		a, b := w.peer("a", "10.0.0.1:1", Config{}), w.peer("b", "10.0.0.2:1", Config{})

@@ -45,8 +45,8 @@ type Config struct {
 	// default is [net.DefaultResolver].
 	Resolver Resolver
 	// IdleTimeout is how long a peer may be silent before its connection is
-	// lost. Keep-alives hold a quiet one open. Zero means a default,
-	// now a minute.
+	// lost. Keep-alives hold a quiet one open. Zero means a
+	// default, now a minute.
 	IdleTimeout time.Duration
 	// MaxHandshakes caps the TLS handshakes that others have begun. One host gets
 	// at most half. Zero means a default, now 256.

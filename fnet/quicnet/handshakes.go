@@ -10,11 +10,11 @@ import (
 
 // handshakes shares out the places for TLS handshakes that others begin.
 //
-// quic-go cannot be told to abandon one, so places are kept free instead: a
-// host gets another only while it holds fewer than are free, and a socket only
-// while it holds fewer than its host could still get. So k flooding hosts leave
-// a (k+1)th of the places to others, and a flooding socket leaves room for its
-// own host's other sockets.
+// quic-go cannot be told to abandon one, so places are kept free instead. The
+// last quarter of them goes only to subnets that hold none, and the quarter
+// before to hosts that hold none. So however a flood times its handshakes, it
+// needs as many hosts as a quarter has places to keep another host out, and as
+// many subnets to keep another subnet out.
 type handshakes struct {
 	limit int
 
@@ -63,13 +63,24 @@ func (h *handshakes) begin(ctx context.Context, client *quic.ClientInfo) (contex
 func (h *handshakes) take(from source) bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	free := h.limit - h.crowd.total
-	if h.crowd.bySocket[from.socket] >= free-h.crowd.byHost[from.host] {
+	if !h.hasRoomFor(from) {
 		h.refused++
 		return false
 	}
 	h.crowd.add(from, 1)
 	return true
+}
+
+func (h *handshakes) hasRoomFor(from source) bool {
+	free, ofHost := h.limit-h.crowd.total, h.crowd.byHost[from.host]
+	switch {
+	case h.crowd.bySubnet[from.subnet] == 0:
+		return free > 0
+	case ofHost == 0:
+		return free > h.limit/4
+	default: // a flooding socket leaves room for the rest of its host
+		return free > max(h.limit/2, ofHost+h.crowd.bySocket[from.socket])
+	}
 }
 
 // finish gives back the place of the connection with this context.

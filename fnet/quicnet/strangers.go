@@ -44,12 +44,13 @@ func (s *strangers) add(c *conn) {
 }
 
 // goesBefore orders strangers for eviction: unknown keys first, then those of
-// the most crowded host, then those of the most crowded socket.
+// the most crowded subnet, of the most crowded host, and of the most crowded socket.
 func (s *strangers) goesBefore(a, b *conn) bool {
 	if known := b.known.Load(); known != a.known.Load() {
 		return known
 	}
 	return cmp.Or(
+		cmp.Compare(s.crowd.bySubnet[a.from.subnet], s.crowd.bySubnet[b.from.subnet]),
 		cmp.Compare(s.crowd.byHost[a.from.host], s.crowd.byHost[b.from.host]),
 		cmp.Compare(s.crowd.bySocket[a.from.socket], s.crowd.bySocket[b.from.socket]),
 	) > 0
