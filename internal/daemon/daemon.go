@@ -116,7 +116,7 @@ func (d *Daemon) start(ctx context.Context) (err error) {
 func OpenStore(cfg *config.Config, network *genesis.Network, log *slog.Logger) (*pebblestore.Store, error) {
 	return pebblestore.Open(filepath.Join(cfg.Data, "blocks"), pebblestore.Config{
 		Network:   network.ID(),
-		ForkDepth: max(pebblestore.DefaultForkDepth, 2*uint64(network.Params().FinalDepth)),
+		ForkDepth: max(minForkDepth, 2*uint64(network.Params().FinalDepth)),
 		Logger:    log,
 	})
 }
@@ -211,8 +211,11 @@ func (d *Daemon) blockArrived(_ chain.Block, delay time.Duration, newest bool) {
 // admit puts a neighbour's transaction in the mempool, and says whether it is passed on.
 func (d *Daemon) admit(tx []byte) error {
 	err := d.pool.Add(tx)
-	if errors.Is(err, ledger.ErrInvalid) {
+	switch {
+	case errors.Is(err, ledger.ErrInvalid):
 		return fmt.Errorf("%w: %w", gossip.ErrInvalid, err)
+	case errors.Is(err, ledger.ErrRefused), errors.Is(err, ledger.ErrFull): // the next block may bring its funds, or make room
+		return fmt.Errorf("%w: %w", gossip.ErrNotYet, err)
 	}
 	return err
 }

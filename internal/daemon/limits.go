@@ -11,6 +11,10 @@ const (
 	// for silentBlocks. By chance that happens with probability e⁻²⁰.
 	silentBlocks = 20
 
+	// The store keeps forks down to 2k blocks below the tip, but at least this far,
+	// which leaves a small k room for blocks that are fetched and not yet judged.
+	minForkDepth = 8192
+
 	// MaxCheckpointSize bounds a checkpoint and a snapshot, which hold the whole
 	// ledger: its million accounts, and the parties of several epochs.
 	MaxCheckpointSize = 1 << 30

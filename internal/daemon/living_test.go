@@ -44,6 +44,20 @@ func TestTransactionSubmittedToOneNodeReachesEveryLedger(t *testing.T) {
 	}
 }
 
+func TestTransactionThatOvertakesTheOneThatFundsItIsNotLost(t *testing.T) {
+	inWorld(t, func(w *world) {
+		w.launch(2)
+		follower, peers := w.peer(9, "").start(), w.startAll(2)
+		w.until(3)
+		newcomer := ledger.NewWallet(w.network.Network, "", [32]byte{1})
+		require.NoError(w, follower.Publish(w.Context(), newcomer.Transfer(0, idOf(1), 10)))
+		w.until(6)
+		follower.submit(0, transfer(newcomer.ID(), 100))
+		w.until(35)
+		require.EqualValues(w, 89, peers[0].account(newcomer.ID()).Balance)
+	})
+}
+
 func TestPartyThatRegistersIsPickedAndMakesBlocksTwoEpochsLater(t *testing.T) {
 	inWorld(t, func(w *world) {
 		w.launch(4)
