@@ -80,6 +80,21 @@ func TestKnownKeyOutlastsStrangersFromEveryPortOfItsHost(t *testing.T) {
 	})
 }
 
+func TestStrangerOutlastsThoseOfACrowdedSubnet(t *testing.T) {
+	simulate(t, func(w *world) {
+		a, b := w.peer("a", "10.0.0.1:1", Config{}), w.peer("b", "10.0.0.2:1", Config{MaxStrangers: 8})
+		b.admitOnly("ticket")
+		a.dial(b.relay)
+		time.Sleep(time.Second)
+		for host := range 10 {
+			_, err := w.rawClient(w.socket(fmt.Sprintf("10.0.1.%d:1", host+1))).dial(b)
+			require.NoError(w, err)
+		}
+		requireAdmitted(w, a, b, 0)
+		require.EqualValues(w, 3, b.Stats().StrangersEvicted)
+	})
+}
+
 // deaf is a socket that hears nothing, as if its address were forged.
 type deaf struct{ net.PacketConn }
 
