@@ -1,9 +1,9 @@
 package pebblestore
 
-// DefaultForkDepth is how far below the tip a block that is not on the node's
+// defaultForkDepth is how far below the tip a block that is not on the node's
 // chain is kept. It is several times the deepest roll-back that deployed
 // longest-chain protocols allow (k = 2,160). The comment of Config repeats it.
-const DefaultForkDepth = 8192
+const defaultForkDepth = 8192
 
 const (
 	// Pebble's memory is its cache, of which up to memTables write buffers take

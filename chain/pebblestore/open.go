@@ -101,7 +101,7 @@ func open(disk vfs.FS, dir string, cfg Config) (_ *Store, err error) {
 		return nil, err
 	}
 
-	s := &Store{disk: &fuse{FS: disk}, dir: dir, lock: lock, forkDepth: cmp.Or(cfg.ForkDepth, DefaultForkDepth)}
+	s := &Store{disk: &fuse{FS: disk}, dir: dir, lock: lock, forkDepth: cmp.Or(cfg.ForkDepth, defaultForkDepth)}
 	options := newOptions(s.disk, lock, cfg.Logger)
 	if exists {
 		if err = s.probe(options); err == nil {
