@@ -38,9 +38,13 @@ func orLonger(prefer chain.Order) chain.Order {
 	return prefer
 }
 
+func contains(chains []chain.Chain, c chain.Chain) bool {
+	return slices.ContainsFunc(chains, func(x chain.Chain) bool { return x.ID() == c.ID() })
+}
+
 // appendOnce adds a chain to a set of chains.
 func appendOnce(chains []chain.Chain, c chain.Chain) []chain.Chain {
-	if slices.ContainsFunc(chains, func(x chain.Chain) bool { return x.ID() == c.ID() }) {
+	if contains(chains, c) {
 		return chains
 	}
 	return append(chains, c)

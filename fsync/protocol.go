@@ -31,7 +31,7 @@ type Protocol struct {
 	cfg     ProtocolConfig
 	overlay *overlay.Overlay // nil until Setup
 	local   chain.Chain      // C_local
-	offers  []*neighbour     // those whose chain may be preferred to local
+	offers  []offer          // of the neighbours whose chain may be preferred to local
 	waker   waker
 	closed  bool
 }
@@ -72,23 +72,33 @@ func (p *Protocol) SetIndex(from clock.Slot, index *stake.Index) error {
 	return p.overlay.SetIndex(from, index)
 }
 
-// Fetch implements [Sync]: "Fetch chains" in the figure. It asks only the
-// instances that have had something preferable to say.
+// Fetch implements [Sync]: "Fetch chains" in the figure. It asks only the instances
+// that have announced a preferable chain, and only one of those that announced the same.
 func (p *Protocol) Fetch() []chain.Chain {
 	var chains []chain.Chain
-	p.offers = slices.DeleteFunc(p.offers, func(n *neighbour) bool {
-		c := n.Fetch()
-		if n.offering = !p.closed && p.cfg.Prefer.Better(c, p.local); n.offering {
-			chains = appendOnce(chains, c)
+	p.offers = slices.DeleteFunc(p.offers, func(o offer) bool {
+		if !p.wants(o.chain) {
+			return true
 		}
-		return !n.offering
+		if contains(chains, o.chain) {
+			return false
+		}
+		c := o.from.Fetch()
+		if !p.wants(c) {
+			return true
+		}
+		chains = appendOnce(chains, c)
+		return false
 	})
 	return chains
 }
 
+// wants reports whether a chain is preferred to C_local, at a party that has not left.
+func (p *Protocol) wants(c chain.Chain) bool { return !p.closed && p.cfg.Prefer.Better(c, p.local) }
+
 // SetChain implements [Sync]: "Set local chain" in the figure.
 func (p *Protocol) SetChain(c chain.Chain) {
-	if p.overlay != nil && !p.closed && p.cfg.Prefer.Better(c, p.local) {
+	if p.overlay != nil && p.wants(c) {
 		p.local = c
 		p.cfg.Bilateral.SetChain(c)
 	}
@@ -122,29 +132,39 @@ func (p chainSync) Open(link overlay.Link) overlay.Session {
 	return n
 }
 
+// A neighbour is the instance of Fbilateral on one link.
 type neighbour struct {
 	bilateral.Instance
 	protocol *Protocol
-	offering bool // whether it is among the protocol's offers
 	closed   bool
 }
 
+// An offer is the last preferable chain that a neighbour has announced.
+type offer struct {
+	from  *neighbour
+	chain chain.Chain
+}
+
 func (n *neighbour) changed() {
-	p := n.protocol
-	if n.closed || !p.cfg.Prefer.Better(n.Fetch(), p.local) {
+	if n.closed {
 		return
 	}
-	if !n.offering {
-		n.offering = true
-		p.offers = append(p.offers, n)
+	p, c := n.protocol, n.Fetch()
+	if !p.wants(c) {
+		return
+	}
+	if i := slices.IndexFunc(p.offers, n.made); i >= 0 {
+		p.offers[i].chain = c
+	} else {
+		p.offers = append(p.offers, offer{n, c})
 	}
 	p.waker.signal()
 }
 
+func (n *neighbour) made(o offer) bool { return o.from == n }
+
 func (n *neighbour) Close() {
 	n.closed = true
-	if p := n.protocol; n.offering {
-		p.offers = slices.DeleteFunc(p.offers, func(x *neighbour) bool { return x == n })
-	}
+	n.protocol.offers = slices.DeleteFunc(n.protocol.offers, n.made)
 	n.Instance.Close()
 }
