@@ -30,7 +30,7 @@ type Config struct {
 	Seed   uint64
 	Real   bool // use [RealKeys], not ideal cryptography
 
-	Failure    float64 // for which a committee is sized; 10⁻⁶ by default
+	Failure    float64 // for which a committee, if there is one, is sized; 10⁻⁶ by default
 	Committee  int     // its size, in place of that
 	Iterations int     // of ba-third and of the committee protocols
 	Turns      int     // of replication; 5 by default
@@ -91,9 +91,6 @@ func New(c Config) (*Scenario, error) {
 		return nil, err
 	}
 	s := &Scenario{config: c, protocol: protocol, adversary: adversary}
-	if c.Failure != 0 && !s.hasCommittee() {
-		return nil, fmt.Errorf("%w: %s has no committee to size for a chance of failure", agreement.ErrInvalid, protocol.Name)
-	}
 	s.fillDefaults()
 	if err := s.checkRanges(); err != nil {
 		return nil, err
