@@ -40,7 +40,8 @@ func (id *ID) UnmarshalText(text []byte) error {
 }
 
 // Header is what the network layer reads from a block's header. It is shared
-// freely, and so never changed once made.
+// freely, and so never changed once made. Whatever else a consensus protocol
+// needs, such as a chain's weight, it reads from Raw.
 type Header struct {
 	ID     ID         // must commit to the whole header, and through it to the body
 	Parent ID         // the ID of the block before

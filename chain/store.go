@@ -15,9 +15,13 @@ var (
 // A Store is safe for concurrent use. Its methods may be slow and may fail, so
 // protocol code calls them only from offloaded work. The caller changes neither
 // what it has put nor what it is given.
+//
+// A store may drop a block that is not on the node's chain, once it lies deeper
+// below the tip than any roll-back can reach.
 type Store interface {
-	// Put adds blocks, in any order and on any fork. A block may be put twice.
-	// A crash may lose it until the next SetTip or SetRoot has returned.
+	// Put adds blocks, in any order and on any fork. A block may be put twice: one
+	// ID always names the same block. A crash may lose it until the next SetTip or
+	// SetRoot has returned.
 	Put(blocks ...Block) error
 	// Header returns the header of a block that was put, or [ErrNotFound].
 	Header(id ID) (*Header, error)
@@ -29,7 +33,8 @@ type Store interface {
 	SetRoot(b Block) error
 	// SetTip makes the node's chain end in a block that was put. It is atomic
 	// and durable. It fails with [ErrNotFound] for an unknown block, and with
-	// [ErrDetached] if the block's ancestors do not reach the root.
+	// [ErrDetached] if the block's ancestors do not reach the root, each one lower
+	// in height than its child by exactly one.
 	SetTip(id ID) error
 	// Ends returns the first and last headers of the node's chain, or
 	// [ErrNotFound] before the first SetRoot.

@@ -17,6 +17,7 @@ const snippetImports = `package main
 import (
 	"context"
 	"crypto"
+	"log"
 
 	"github.com/stakemesh/stakemesh/fvrf"
 	"github.com/stakemesh/stakemesh/node"

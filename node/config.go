@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"math"
 	"net"
 	"slices"
 	"time"
@@ -15,7 +14,6 @@ import (
 	"github.com/stakemesh/stakemesh/chain"
 	"github.com/stakemesh/stakemesh/clock"
 	"github.com/stakemesh/stakemesh/fvrf"
-	"github.com/stakemesh/stakemesh/fvrf/ecvrf"
 	"github.com/stakemesh/stakemesh/gossip"
 	"github.com/stakemesh/stakemesh/internal/bind"
 	"github.com/stakemesh/stakemesh/overlay"
@@ -24,26 +22,6 @@ import (
 
 // ErrConfig is wrapped by every refusal of a [Config].
 var ErrConfig = errors.New("invalid node configuration")
-
-// Network is what all nodes of a network have in common. Start, Genesis and
-// Index are required.
-type Network struct {
-	Start      time.Time     // when slot 0 begins
-	SlotLength time.Duration // one second, unless set
-	Genesis    chain.Block   // the first block
-	Index      *stake.Index  // the first master index; later ones go to [Node.SetIndex]
-
-	// Overlay shapes the links. A zero Degree, Refresh or MinStake is that of
-	// [overlay.DefaultParams] for Index, and a zero Network is the ID of Genesis.
-	// A zero Skew is 2 s and a zero DialWindow 10 s, or a quarter of the refresh
-	// period if that is less.
-	Overlay overlay.Params
-	// VRF checks tickets. The default is [ecvrf.Suite].
-	VRF fvrf.Verifier
-	// FinalDepth is k: no chain is fetched that would roll back a block which has
-	// been this deep. The default is 2,160.
-	FinalDepth int
-}
 
 // Config describes a node. With Network and Rules alone, it is a follower that
 // keeps its blocks in memory.
@@ -54,6 +32,10 @@ type Config struct {
 	// Store holds the blocks. The default is in memory; package pebblestore has
 	// one on disk. The caller closes it, after the node.
 	Store chain.Store
+	// Epochs are the later master indexes that are known at the start, oldest
+	// first: after a restart, at least those that the last d·r slots touch. The
+	// rest go to [Node.SetIndex] as they are settled.
+	Epochs []Epoch
 
 	// Key is the node's identity: an [ed25519.PrivateKey], or whatever signs for
 	// one. The node is a party's relay for as long as the index lists this key. The
@@ -63,9 +45,9 @@ type Config struct {
 	// names, so a new key is added ahead of time. With none, the node only follows.
 	TicketKeys []fvrf.SecretKey
 
-	// Listen is the UDP "host:port" to bind. The default is the port that
-	// Network.Index gives for Key, on every interface, or on loopback if the address
-	// there is. A node that is not in that index then only dials.
+	// Listen is the UDP "host:port" to bind. The default is the port that the
+	// latest index to list Key gives for it, on every interface, or on loopback if
+	// the address there is. A node that no index lists then only dials.
 	Listen string
 	// Socket is used in place of Listen. The caller closes it, after the node.
 	Socket net.PacketConn
@@ -76,7 +58,7 @@ type Config struct {
 	// Hidden makes the node talk to its Private relays alone, and answer nobody.
 	Hidden bool
 	// Follow is how many relays the node follows while it lacks outbound links.
-	// Zero means [DefaultFollow], and a negative number none.
+	// Zero means 3, and a negative number none.
 	Follow int
 	// MaxFollowers and MaxFollowersPerHost bound the links given to nodes without
 	// a ticket. Zero means the overlay's default, and a negative number none.
@@ -85,16 +67,22 @@ type Config struct {
 	// Gossip carries the embedder's other messages, if its Validate is set.
 	Gossip gossip.Config
 	// Protocols, if set, returns more two-party protocols to run on every link.
-	// They are called from the clock's events, as is what [Host.Do] is given.
+	// They are called from the clock's events, as is what [Node.Do] is given.
 	Protocols func(clock.Clock) []overlay.Protocol
 
 	// OnBlock, if set, is told of each neighbour's block once it has passed the
-	// Rules and is stored. Delay is the time since its slot began, and newest says
-	// that no neighbour has a higher one. It runs on the node's loop: it must be
-	// quick, and must not wait for the node.
-	OnBlock func(b chain.Block, delay time.Duration, newest bool)
+	// Rules and is stored. It runs on the node's loop: it must be quick, and must not
+	// wait for the node.
+	OnBlock func(Arrival)
 	// Logger gets the node's notes. The default discards them.
 	Logger *slog.Logger
+}
+
+// Arrival is a block that has come from a neighbour.
+type Arrival struct {
+	Block  chain.Block
+	Delay  time.Duration // since its slot began
+	Newest bool          // no neighbour has a higher one
 }
 
 // complete checks a configuration, and fills in all defaults but Rules.
@@ -114,6 +102,10 @@ func (c Config) complete() (Config, error) {
 		return c, fmt.Errorf("%w: %w", ErrConfig, err)
 	case slices.Contains(c.TicketKeys, nil):
 		return c, fmt.Errorf("%w: one of TicketKeys is nil", ErrConfig)
+	case slices.ContainsFunc(c.Epochs, func(e Epoch) bool { return e.Index == nil }):
+		return c, fmt.Errorf("%w: one of Epochs has no Index", ErrConfig)
+	case !slices.IsSortedFunc(c.Epochs, func(a, b Epoch) int { return cmp.Compare(a.From, b.From) }):
+		return c, fmt.Errorf("%w: Epochs are not oldest first", ErrConfig)
 	case c.Gossip.Validate == nil && c.Gossip.Deliver != nil:
 		return c, fmt.Errorf("%w: Gossip has a Deliver and no Validate", ErrConfig)
 	case slices.ContainsFunc(c.Private, func(r stake.Relay) bool { return r.Key == self }):
@@ -123,11 +115,14 @@ func (c Config) complete() (Config, error) {
 	case c.Hidden && len(c.TicketKeys) > 0:
 		return c, fmt.Errorf("%w: a hidden node draws no tickets, so leave the ticket keys to its relays", ErrConfig)
 	}
-	if c.Follow = cmp.Or(c.Follow, DefaultFollow); c.Hidden {
+	if c.Follow = cmp.Or(c.Follow, defaultFollow); c.Hidden {
 		c.Follow, c.MaxFollowers = -1, -1
 	}
 	if c.Listen == "" && c.Socket == nil && !c.Hidden {
 		c.Listen = listenAddress(c.Network.Index, self)
+		for _, e := range c.Epochs {
+			c.Listen = cmp.Or(listenAddress(e.Index, self), c.Listen)
+		}
 	}
 	if c.Store == nil {
 		c.Store = chain.NewMemory()
@@ -136,33 +131,6 @@ func (c Config) complete() (Config, error) {
 		c.Logger = slog.New(slog.DiscardHandler)
 	}
 	return c, nil
-}
-
-func (n Network) complete() (Network, error) {
-	switch {
-	case n.Start.IsZero():
-		return n, errors.New("the network has no Start")
-	case n.Genesis.Header == nil:
-		return n, errors.New("the network has no Genesis")
-	case n.Index == nil:
-		return n, errors.New("the network has no Index")
-	case n.SlotLength < 0 || n.FinalDepth < 0:
-		return n, errors.New("the network's SlotLength and FinalDepth cannot be negative")
-	}
-	n.SlotLength = cmp.Or(n.SlotLength, time.Second)
-	if n.VRF == nil {
-		n.VRF = ecvrf.Suite{}
-	}
-	p, usual := &n.Overlay, overlay.DefaultParams(n.Index.Len())
-	p.Degree, p.Refresh, p.MinStake = cmp.Or(p.Degree, usual.Degree), cmp.Or(p.Refresh, usual.Refresh), cmp.Or(p.MinStake, usual.MinStake)
-	p.Network = cmp.Or(p.Network, n.Genesis.Header.ID)
-	if err := p.Check(); err != nil {
-		return n, err
-	}
-	quarter := time.Duration(min(p.Refresh, clock.Slot(math.MaxInt64/n.SlotLength))) * n.SlotLength / 4
-	p.Skew = cmp.Or(p.Skew, min(quarter, maxDefaultSkew))
-	p.DialWindow = cmp.Or(p.DialWindow, min(quarter, maxDefaultDialWindow))
-	return n, nil
 }
 
 func relayKey(key crypto.Signer) (stake.RelayKey, error) {

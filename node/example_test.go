@@ -33,11 +33,14 @@ func Example() {
 	defer follower.Close()
 
 	block, _ := rules.Write(north.Key, book.Scribe, 1, relay.Chain(), []byte("Greetings\n"))
-	if err := relay.Publish(ctx, block); err != nil {
+	if _, err := relay.Publish(ctx, block); err != nil {
 		log.Fatal(err)
 	}
 	for better := range follower.Chains(ctx) {
-		if book.Check(follower, better) == nil && follower.SetChain(ctx, better) == nil {
+		if book.Check(follower, better) != nil {
+			continue
+		}
+		if set, _ := follower.SetChain(ctx, better); set {
 			break
 		}
 	}

@@ -74,7 +74,7 @@ func requireClosed(w *world, n *node.Node) {
 	require.NoError(w, n.Err())
 	_, err := n.Status(w.Context())
 	require.ErrorIs(w, err, node.ErrClosed)
-	require.ErrorIs(w, n.Publish(w.Context(), blockOn(n.Chain(), 0, nil)), node.ErrClosed)
+	require.ErrorIs(w, errorOf(n.Publish(w.Context(), blockOn(n.Chain(), 0, nil))), node.ErrClosed)
 	require.ErrorIs(w, n.SetIndex(w.Context(), 5, w.network.Index), node.ErrClosed)
 	for range n.Chains(w.Context()) {
 		w.Fatal("a closed node yields a chain")
@@ -86,7 +86,7 @@ func TestFault11CloseAtAnyMomentOfDialsAndTransfersIsPrompt(t *testing.T) {
 	for _, after := range []time.Duration{0, 4, 8, 13, 18, 23, 28, 40, 60, 100, 150} {
 		inWorld(t, 3, func(w *world) { // the third party never answers
 			sender := w.start(0)
-			require.NoError(w, sender.Publish(w.Context(), blockOn(sender.Chain(), 0, make([]byte, 2<<20))))
+			require.NoError(w, errorOf(sender.Publish(w.Context(), blockOn(sender.Chain(), 0, make([]byte, 2<<20)))))
 			receiver := w.start(1)
 			time.Sleep(after * time.Millisecond)
 			require.Zero(w, receiver.Chain().Height(), "the transfer is over, so nothing is interrupted")
@@ -199,7 +199,7 @@ func TestFault14NeighboursCrossAnEpochApartWithoutAPause(t *testing.T) {
 		time.Sleep(5 * time.Second)
 		for slot := range 75 {
 			maker := nodes[1+slot%5]
-			require.NoError(w, maker.Publish(w.Context(), blockOn(maker.Chain(), nodes[0].Slot(), nil)))
+			require.NoError(w, errorOf(maker.Publish(w.Context(), blockOn(maker.Chain(), nodes[0].Slot(), nil))))
 			time.Sleep(time.Second)
 			w.requireChain(maker.Chain(), nodes[1:6]...)
 		}
@@ -243,7 +243,7 @@ func TestFault18FullStoreStopsTheNodeWithItsCause(t *testing.T) {
 			w.grow(other, 2)
 			store.full.Store(true)
 			if writer == "the embedder" {
-				require.ErrorIs(w, n.Publish(w.Context(), blockOn(n.Chain(), n.Slot(), nil)), node.ErrStore)
+				require.ErrorIs(w, errorOf(n.Publish(w.Context(), blockOn(n.Chain(), n.Slot(), nil))), node.ErrStore)
 			}
 			w.grow(other, 2)
 			<-n.Done()

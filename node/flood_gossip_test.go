@@ -11,7 +11,6 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/stakemesh/stakemesh/chain"
 	"github.com/stakemesh/stakemesh/gossip"
 	"github.com/stakemesh/stakemesh/internal/simlan"
 	"github.com/stakemesh/stakemesh/node"
@@ -39,7 +38,7 @@ func blockDelays(t *testing.T, flooded bool) (delays []time.Duration, perSecond 
 		)
 		nodes := w.startAll(func(cfg *node.Config) {
 			cfg.Gossip = gossip.Config{Validate: func([]byte) error { return nil }, Rate: *txRate}
-			cfg.OnBlock = func(chain.Block, time.Duration, bool) {
+			cfg.OnBlock = func(node.Arrival) {
 				mu.Lock()
 				defer mu.Unlock()
 				delays = append(delays, time.Since(made))
@@ -72,7 +71,7 @@ func blockDelays(t *testing.T, flooded bool) (delays []time.Duration, perSecond 
 			mu.Lock()
 			made = time.Now()
 			mu.Unlock()
-			require.NoError(w, maker.Publish(w.Context(), blockOn(maker.Chain(), maker.Slot(), body)))
+			require.NoError(w, errorOf(maker.Publish(w.Context(), blockOn(maker.Chain(), maker.Slot(), body))))
 			for pass(time.Second + step); slices.ContainsFunc(nodes, func(n *node.Node) bool { return n.Chain().Height() <= uint64(i) }); pass(step) {
 				require.Less(w, time.Since(made), 10*time.Second, "a block does not arrive")
 			}

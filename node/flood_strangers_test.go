@@ -57,7 +57,7 @@ func siegeConfig(t testing.TB, host int, start time.Time, address string) node.C
 	index, err := stake.NewIndex(parties, stake.Seed{})
 	require.NoError(t, err)
 	return node.Config{
-		Network: node.Network{Start: start, Genesis: blockOn(chain.Chain{}, 0, nil), Index: index, Overlay: overlay.Params{DialWindow: time.Millisecond}},
+		Network: node.Network{Start: start, Genesis: blockOn(chain.Chain{}, 0, nil), Index: index, Overlay: overlay.Params{DialWindow: time.Millisecond, Network: [32]byte{1}}},
 		Rules:   plainRules{start: start}, Key: keyOf(host), Follow: -1,
 	}
 }
@@ -69,7 +69,7 @@ func openAdopting(t testing.TB, cfg node.Config) *node.Node {
 	var loop sync.WaitGroup
 	loop.Go(func() {
 		for c := range n.Chains(t.Context()) {
-			_ = n.SetChain(context.Background(), c) // it fails only once the node has stopped
+			_, _ = n.SetChain(context.Background(), c) // it fails only once the node has stopped
 		}
 	})
 	t.Cleanup(func() { require.NoError(t, n.Close()); loop.Wait() })
@@ -155,7 +155,7 @@ func visit(ctx context.Context, t testing.TB, loop *clock.Loop, network node.Net
 	if i%8 == 0 {
 		host = s.owner
 	}
-	endpoint, err := quicnet.Open(loop, quicnet.Config{Key: keyOf(host), Network: network.Genesis.Header.ID, Listen: "127.0.0.1:0", DialOnly: true})
+	endpoint, err := quicnet.Open(loop, quicnet.Config{Key: keyOf(host), Network: network.Overlay.Network, Listen: "127.0.0.1:0", DialOnly: true})
 	if err != nil {
 		return err
 	}
@@ -232,7 +232,7 @@ func besiege(t testing.TB, connections int64) (report siegeReport) {
 	dialled := time.Now()
 	late := join(lateParty)
 	admitted := time.Since(dialled)
-	require.NoError(t, early.Publish(ctx, blockOn(early.Chain(), early.Slot(), junk[:88<<10])))
+	require.NoError(t, errorOf(early.Publish(ctx, blockOn(early.Chain(), early.Slot(), junk[:88<<10]))))
 	await("the block is relayed", func() bool { return late.Chain().Height() == 1 })
 	require.Less(t, done.Load(), atMost, "the block was relayed only after the siege")
 	relayed.Store(true)

@@ -27,22 +27,22 @@ type layers struct {
 }
 
 // assemble builds πsync on the endpoint, and starts the consensus code on it.
-func (h *Host) assemble() (err error) {
-	cfg, rules := h.cfg, h.consensus.Rules()
+func (s *shell) assemble() (err error) {
+	cfg, rules := s.cfg, s.consensus.Rules()
 	if rules == nil {
 		return fmt.Errorf("%w: the Consensus has no Rules", ErrConfig)
 	}
-	if err := checkEncoding(rules, cfg.Network.Genesis.Header); err != nil {
-		return fmt.Errorf("%w: the genesis header: %w", ErrConfig, err)
+	if err := checkForm(rules, cfg.Network.Genesis); err != nil {
+		return fmt.Errorf("%w: the genesis: %w", ErrConfig, err)
 	}
 	random := rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64()))
-	h.chains, err = chainsync.New(chainsync.Config{
-		Clock: h.loop, Rules: rules, Store: cfg.Store, FinalDepth: cfg.Network.FinalDepth, Rand: random,
+	s.chains, err = chainsync.New(chainsync.Config{
+		Clock: s.loop, Rules: rules, Store: cfg.Store, FinalDepth: cfg.Network.FinalDepth, Rand: random,
 		Hooks: chainsync.Hooks{
-			BlockArrived: func(b chain.Block) { h.loop.Post(func() { h.blockArrived(b) }) },
+			BlockArrived: func(b chain.Block) { s.loop.Post(func() { s.blockArrived(b) }) },
 			StoreFailed: func(err error) {
 				if !errors.Is(err, chain.ErrNotFound) { // a store may drop old forks
-					_ = h.storeFailed(err)
+					_ = s.storeFailed(err)
 				}
 			},
 		},
@@ -52,28 +52,32 @@ func (h *Host) assemble() (err error) {
 	}
 	var protocols []overlay.Protocol
 	if cfg.Gossip.Validate != nil {
-		if h.gossip, err = gossip.New(h.loop, cfg.Gossip); err != nil {
+		if s.gossip, err = gossip.New(s.loop, cfg.Gossip); err != nil {
 			return err
 		}
-		protocols = append(protocols, h.gossip)
+		protocols = append(protocols, s.gossip)
 	}
 	if cfg.Protocols != nil {
-		protocols = append(protocols, cfg.Protocols(h.loop)...)
+		protocols = append(protocols, cfg.Protocols(s.loop)...)
 	}
 	if slices.Contains(protocols, nil) {
 		return fmt.Errorf("%w: one of Protocols is nil", ErrConfig)
 	}
 	protocol, err := fsync.NewProtocol(fsync.ProtocolConfig{
-		Bilateral: h.chains,
+		Bilateral: s.chains,
 		Prefer:    rules.Prefer,
 		Overlay: overlay.Config{
-			Params: cfg.Network.Overlay, Clock: h.loop, Net: h.endpoint, Verifier: cfg.Network.VRF, Rand: random,
+			Params: cfg.Network.Overlay, Clock: s.loop, Net: s.endpoint, Verifier: cfg.Network.VRF, Rand: random,
 			Keys: cfg.TicketKeys, Protocols: protocols, Private: cfg.Private, Follow: max(cfg.Follow, 0),
 			MaxFollowers: cfg.MaxFollowers, MaxFollowersPerHost: cfg.MaxFollowersPerHost,
 			OnRefuse: func(peer stake.RelayKey, reason overlay.Refusal) {
 				cfg.Logger.Debug("refused a link", "peer", peer, "reason", reason)
 			},
 			OnLinkDown: func(peer stake.RelayKey, reason error) {
+				if errors.Is(reason, overlay.ErrBanned) {
+					cfg.Logger.Warn("banned a peer", "peer", peer, "reason", reason)
+					return
+				}
 				cfg.Logger.Debug("a link ended", "peer", peer, "reason", reason)
 			},
 		},
@@ -81,41 +85,41 @@ func (h *Host) assemble() (err error) {
 	if err != nil {
 		return err
 	}
-	h.sync = &watchedSync{Protocol: protocol, prefer: rules.Prefer}
-	return h.consensus.Start(h.sync)
+	s.sync = &watchedSync{Protocol: protocol, prefer: rules.Prefer}
+	return s.consensus.Start(s.sync)
 }
 
 // dismantle closes whatever assemble got to.
-func (h *Host) dismantle() {
-	if h.consensus != nil {
-		h.consensus.Close()
+func (s *shell) dismantle() {
+	if s.consensus != nil {
+		s.consensus.Close()
 	}
-	if h.sync != nil {
-		h.sync.Close()
+	if s.sync != nil {
+		s.sync.Close()
 	}
-	if h.chains != nil {
-		h.chains.Close()
+	if s.chains != nil {
+		s.chains.Close()
 	}
 }
 
-func (h *Host) blockArrived(b chain.Block) {
-	delay := h.loop.Now().Sub(clock.Start(h.loop, b.Header.Slot))
-	newest := b.Header.Height >= h.chains.Stats().BestHeight
+func (s *shell) blockArrived(b chain.Block) {
+	delay := s.loop.Now().Sub(clock.Start(s.loop, b.Header.Slot))
+	newest := b.Header.Height >= s.chains.Stats().BestHeight
 	if newest {
-		copy(h.delays[1:], h.delays[:])
-		h.delays[0] = delay
+		copy(s.delays[1:], s.delays[:])
+		s.delays[0] = delay
 	} else {
-		clear(h.delays[:]) // a node that catches up gets old blocks, whatever its clock says
+		clear(s.delays[:]) // a node that catches up gets old blocks, whatever its clock says
 	}
-	if h.cfg.OnBlock != nil {
-		h.cfg.OnBlock(b, delay, newest)
+	if s.cfg.OnBlock != nil {
+		s.cfg.OnBlock(Arrival{Block: b, Delay: delay, Newest: newest})
 	}
 }
 
 // knows reports whether a key is a private peer's, or in a recent directory.
-func (h *Host) knows(key stake.RelayKey) bool {
-	return slices.ContainsFunc(h.cfg.Private, func(r stake.Relay) bool { return r.Key == key }) ||
-		h.sync != nil && slices.ContainsFunc(h.sync.indexes, func(index *stake.Index) bool {
+func (s *shell) knows(key stake.RelayKey) bool {
+	return slices.ContainsFunc(s.cfg.Private, func(r stake.Relay) bool { return r.Key == key }) ||
+		s.sync != nil && slices.ContainsFunc(s.sync.indexes, func(index *stake.Index) bool {
 			_, listed := index.FindRelay(key)
 			return listed
 		})
@@ -129,25 +133,25 @@ type watchedSync struct {
 	indexes []*stake.Index // the latest, oldest first
 }
 
-func (s *watchedSync) Setup(index *stake.Index, c chain.Chain, wake func()) error {
-	err := s.Protocol.Setup(index, c, wake)
+func (w *watchedSync) Setup(index *stake.Index, c chain.Chain, wake func()) error {
+	err := w.Protocol.Setup(index, c, wake)
 	if err == nil {
-		s.chain, s.indexes = c, []*stake.Index{index}
+		w.chain, w.indexes = c, []*stake.Index{index}
 	}
 	return err
 }
 
-func (s *watchedSync) SetIndex(from clock.Slot, index *stake.Index) error {
-	err := s.Protocol.SetIndex(from, index)
+func (w *watchedSync) SetIndex(from clock.Slot, index *stake.Index) error {
+	err := w.Protocol.SetIndex(from, index)
 	if err == nil {
-		s.indexes = append(slices.Delete(s.indexes, 0, max(len(s.indexes)+1-knownIndexes, 0)), index)
+		w.indexes = append(slices.Delete(w.indexes, 0, max(len(w.indexes)+1-knownIndexes, 0)), index)
 	}
 	return err
 }
 
-func (s *watchedSync) SetChain(c chain.Chain) {
-	if s.prefer.Better(c, s.chain) {
-		s.chain = c
+func (w *watchedSync) SetChain(c chain.Chain) {
+	if w.prefer.Better(c, w.chain) {
+		w.chain = c
 	}
-	s.Protocol.SetChain(c)
+	w.Protocol.SetChain(c)
 }

@@ -3,9 +3,13 @@ package node
 import "time"
 
 const (
-	// DefaultFollow is how many relays a node follows while it has no outbound
+	// defaultFollow is how many relays a node follows while it has no outbound
 	// links. One honest relay is enough, and each takes a place in a small quota.
-	DefaultFollow = 3
+	defaultFollow = 3
+
+	// minSlotLength is shorter than any network is fast. It catches a number that
+	// was meant as seconds.
+	minSlotLength = time.Millisecond
 
 	// The default skew and dial window are a quarter of the refresh period, so that
 	// one refresh is over before the next, and at most these. Two seconds are far

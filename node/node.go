@@ -26,9 +26,10 @@ import (
 var ErrOtherGenesis = errors.New("the store holds a chain with another genesis")
 
 // Node is a running member of a network, for consensus code that is written
-// with goroutines. It is safe for concurrent use.
+// with goroutines. It is safe for concurrent use, but the callbacks of its
+// [Config] must not call Close or any method that takes a context.
 type Node struct {
-	*Host
+	*shell
 	rules   chain.Rules
 	prefer  chain.Order
 	tip     atomic.Pointer[chain.Header]
@@ -41,33 +42,46 @@ type Node struct {
 // Open starts a node on the chain that its store holds, or else on the genesis.
 // The context bounds the start alone: the node runs until it is closed.
 func Open(ctx context.Context, cfg Config) (*Node, error) {
+	cfg, err := cfg.complete()
+	if err != nil {
+		return nil, err
+	}
 	if cfg.Rules == nil {
 		return nil, fmt.Errorf("%w: it has no Rules", ErrConfig)
 	}
 	n := &Node{rules: cfg.Rules, prefer: cfg.Rules.Prefer, setting: make(chan struct{}, 1), news: make(chan struct{}, 1)}
-	cfg.Rules = nil
-	host, err := OpenHost(ctx, cfg, func(_ clock.Clock, store chain.Store) (Consensus, error) {
+	n.shell, err = openShell(ctx, cfg, func(_ clock.Clock, store chain.Store) (Consensus, error) {
 		tip, err := resume(store, cfg.Network.Genesis)
 		n.tip.Store(tip)
-		return bridge{n, cfg.Network.Index}, err
+		return bridge{n, cfg.Network.Index, cfg.Epochs}, err
 	})
 	if err != nil {
 		return nil, err
 	}
-	n.Host = host
 	return n, nil
 }
 
 // bridge is the [Consensus] that stands in on the loop for a node's callers.
 type bridge struct {
-	node  *Node
-	index *stake.Index
+	node   *Node
+	index  *stake.Index
+	epochs []Epoch
 }
 
 func (b bridge) Rules() chain.Rules { return b.node.rules }
 func (b bridge) Close()             {}
 
-func (b bridge) Start(sync fsync.Sync) error { return sync.Setup(b.index, b.node.Chain(), b.node.wake) }
+func (b bridge) Start(sync fsync.Sync) error {
+	if err := sync.Setup(b.index, b.node.Chain(), b.node.wake); err != nil {
+		return err
+	}
+	for _, e := range b.epochs {
+		if err := sync.SetIndex(e.From, e.Index); err != nil {
+			return fmt.Errorf("%w: the epoch from slot %d: %w", ErrConfig, e.From, err)
+		}
+	}
+	return nil
+}
 
 // resume returns the tip of a store's chain, which an empty store starts at genesis.
 func resume(store chain.Store, genesis chain.Block) (*chain.Header, error) {
@@ -172,77 +186,9 @@ func (n *Node) Branch(c chain.Chain) ([]*chain.Header, error) {
 	return branch, nil
 }
 
-// SetChain durably makes c the node's chain, and offers it to the neighbours.
-// It does nothing unless c is preferred to the present chain. If the store fails,
-// the node stops.
-func (n *Node) SetChain(ctx context.Context, c chain.Chain) error { return n.set(ctx, c, nil) }
-
-// Publish stores a block of the embedder's own making, and calls
-// [Node.SetChain] with the chain that ends in it.
-func (n *Node) Publish(ctx context.Context, b chain.Block) error {
-	switch {
-	case b.Header == nil || len(b.Header.Raw) == 0:
-		return errors.New("the block's header has no Raw encoding to send")
-	case len(b.Header.Raw) > chain.MaxHeaderSize || len(b.Body) > chain.MaxBodySize:
-		return fmt.Errorf("a header of %d bytes and a body of %d: the limits are %d and %d",
-			len(b.Header.Raw), len(b.Body), chain.MaxHeaderSize, chain.MaxBodySize)
-	case b.Header.BodyRoot != chain.ID{} && (len(b.Body) != b.Header.BodySize || chain.BodyRoot(b.Body) != b.Header.BodyRoot):
-		return errors.New("the body is not the one that the header commits to, and neighbours would ban its sender")
-	}
-	if err := checkEncoding(n.rules, b.Header); err != nil {
-		return fmt.Errorf("the block's header: %w", err)
-	}
-	return n.set(ctx, chain.EndingIn(b.Header), []chain.Block{b})
-}
-
-// checkEncoding makes sure that neighbours, who are sent only h.Raw, read h from it.
-func checkEncoding(rules chain.Rules, h *chain.Header) error {
-	read, err := rules.ReadHeader(h.Raw)
-	if err != nil {
-		return fmt.Errorf("the Rules cannot read its Raw, and neighbours would ban its sender: %w", err)
-	}
-	if read.ID != h.ID || read.Parent != h.Parent || read.Height != h.Height || read.Slot != h.Slot ||
-		read.Issuer != h.Issuer || read.BodyRoot != h.BodyRoot || read.BodySize != h.BodySize {
-		return errors.New("the Rules read other fields from its Raw: make it with ReadHeader")
-	}
-	return nil
-}
-
-func (n *Node) set(ctx context.Context, c chain.Chain, blocks []chain.Block) error {
-	if !n.enter() {
-		return n.stopped()
-	}
-	defer n.callers.Done()
-	if err := ctx.Err(); err != nil {
-		return err
-	}
-	select {
-	case n.setting <- struct{}{}:
-		defer func() { <-n.setting }()
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-	if len(blocks) > 0 {
-		if err := n.Store().Put(blocks...); err != nil {
-			return n.storeFailed(err)
-		}
-	}
-	if !n.prefer.Better(c, n.Chain()) {
-		return nil
-	}
-	if err := n.Store().SetTip(c.ID()); errors.Is(err, chain.ErrNotFound) || errors.Is(err, chain.ErrDetached) {
-		return err
-	} else if err != nil {
-		return n.storeFailed(err)
-	}
-	n.tip.Store(c.Tip())
-	// Whatever becomes of ctx, the neighbours must hear what the store now says.
-	return n.Do(context.WithoutCancel(ctx), func() { n.sync.SetChain(c) })
-}
-
 // SetIndex gives the master index that is in force from a slot on, and takes
 // back any given for that slot or a later one. Call it as soon as the index is
-// settled, and again after a restart.
+// settled. After a restart, it goes in Config.Epochs.
 func (n *Node) SetIndex(ctx context.Context, from clock.Slot, index *stake.Index) error {
 	if index == nil {
 		return errors.New("the index is nil")

@@ -25,14 +25,14 @@ func TestPublishedBlockReachesEveryNodeWithItsBody(t *testing.T) {
 	inWorld(t, 6, func(w *world) {
 		var arrivals atomic.Int32
 		nodes := w.startAll(func(cfg *node.Config) {
-			cfg.OnBlock = func(_ chain.Block, delay time.Duration, newest bool) {
-				if newest && delay > 0 && delay < time.Second {
+			cfg.OnBlock = func(a node.Arrival) {
+				if a.Newest && a.Delay > 0 && a.Delay < time.Second {
 					arrivals.Add(1)
 				}
 			}
 		})
 		block := blockOn(nodes[0].Chain(), nodes[0].Slot(), bytes.Repeat([]byte("body"), 25_000))
-		require.NoError(w, nodes[0].Publish(w.Context(), block))
+		require.NoError(w, errorOf(nodes[0].Publish(w.Context(), block)))
 		time.Sleep(time.Second)
 		w.requireChain(chain.EndingIn(block.Header), nodes...)
 		for _, n := range nodes {
@@ -67,8 +67,11 @@ func TestChainIsYieldedOnceAndSwitchingStaysWithTheEmbedder(t *testing.T) {
 		branch, err := judge.Branch(offered[0])
 		require.NoError(w, err)
 		require.Len(w, branch, 3)
-		require.NoError(w, judge.SetChain(w.Context(), chain.EndingIn(branch[1])))
-		require.NoError(w, judge.SetChain(w.Context(), chain.EndingIn(branch[0])), "a worse chain is ignored")
+		for _, h := range []*chain.Header{branch[1], branch[0]} {
+			set, err := judge.SetChain(w.Context(), chain.EndingIn(h))
+			require.NoError(w, err)
+			require.Equal(w, h == branch[1], set, "a worse chain is ignored")
+		}
 		require.EqualValues(w, 2, judge.Chain().Height())
 		rest, err := judge.Branch(offered[0])
 		require.NoError(w, err)
@@ -81,18 +84,20 @@ func TestBadBlockIsRefusedAndTheNodeGoesOn(t *testing.T) {
 		n := w.start(0)
 		first := blockOn(n.Chain(), 0, nil)
 		orphan := blockOn(chain.EndingIn(first.Header), 0, nil)
-		require.ErrorContains(w, n.Publish(w.Context(), chain.Block{}), "no Raw")
-		require.ErrorContains(w, n.Publish(w.Context(), chain.Block{Header: first.Header, Body: make([]byte, chain.MaxBodySize+1)}), "limits")
-		require.ErrorContains(w, n.Publish(w.Context(), chain.Block{Header: first.Header, Body: []byte("other")}), "not the one")
+		require.ErrorContains(w, errorOf(n.Publish(w.Context(), chain.Block{})), "no Raw")
+		require.ErrorContains(w, errorOf(n.Publish(w.Context(), chain.Block{Header: first.Header, Body: make([]byte, chain.MaxBodySize+1)})), "limits")
+		require.ErrorContains(w, errorOf(n.Publish(w.Context(), chain.Block{Header: first.Header, Body: []byte("other")})), "not the one")
+		require.ErrorIs(w, errorOf(n.Publish(w.Context(), blockOn(n.Chain(), -1, nil))), node.ErrBadBlock)
+		require.ErrorContains(w, errorOf(n.Publish(w.Context(), blockOn(n.Chain(), 0, []byte("forbidden")))), "a forbidden word")
 		misnamed := *first.Header
 		misnamed.ID[0]++
-		require.ErrorContains(w, n.Publish(w.Context(), chain.Block{Header: &misnamed}), "other fields")
-		require.ErrorIs(w, n.SetChain(w.Context(), chain.EndingIn(first.Header)), chain.ErrNotFound)
-		require.ErrorIs(w, n.Publish(w.Context(), orphan), chain.ErrDetached)
+		require.ErrorContains(w, errorOf(n.Publish(w.Context(), chain.Block{Header: &misnamed})), "other fields")
+		require.ErrorIs(w, errorOf(n.SetChain(w.Context(), chain.EndingIn(first.Header))), chain.ErrNotFound)
+		require.ErrorIs(w, errorOf(n.Publish(w.Context(), orphan)), chain.ErrDetached)
 		_, err := n.Branch(chain.EndingIn(orphan.Header))
 		require.ErrorIs(w, err, chain.ErrDetached)
 		require.ErrorIs(w, n.Gossip(w.Context(), nil), node.ErrNoGossip)
-		require.NoError(w, n.Publish(w.Context(), first))
+		require.NoError(w, errorOf(n.Publish(w.Context(), first)))
 		require.NoError(w, w.warnings(n), "a network of one is not eclipsed")
 	})
 }
@@ -121,13 +126,19 @@ func TestBadConfigurationIsRefusedByName(t *testing.T) {
 		"no Rules":            func(c *node.Config) { c.Rules = nil },
 		"no Start":            func(c *node.Config) { c.Network.Start = time.Time{} },
 		"no Genesis":          func(c *node.Config) { c.Network.Genesis = chain.Block{} },
-		"cannot read its Raw": func(c *node.Config) { c.Network.Genesis.Header = &chain.Header{ID: chain.ID{1}} },
+		"cannot read its Raw": func(c *node.Config) { c.Network.Genesis.Header = &chain.Header{Raw: []byte{1}} },
+		"not the one":         func(c *node.Config) { c.Network.Genesis.Body = []byte("other") },
 		"other fields":        func(c *node.Config) { c.Network.Genesis.Header.ID = chain.ID{1} },
 		"Protocols is nil": func(c *node.Config) {
 			c.Protocols = func(clock.Clock) []overlay.Protocol { return []overlay.Protocol{nil} }
 		},
 		"no Index":            func(c *node.Config) { c.Network.Index = nil },
-		"cannot be negative":  func(c *node.Config) { c.Network.SlotLength = -1 },
+		"cannot be negative":  func(c *node.Config) { c.Network.FinalDepth = -1 },
+		"SlotLength is 1ns":   func(c *node.Config) { c.Network.SlotLength = 1 },
+		"Epochs has no Index": func(c *node.Config) { c.Epochs = []node.Epoch{{From: 5}} },
+		"not oldest first": func(c *node.Config) {
+			c.Epochs = []node.Epoch{{From: 5, Index: c.Network.Index}, {From: 4, Index: c.Network.Index}}
+		},
 		"degree is -1":        func(c *node.Config) { c.Network.Overlay.Degree = -1 },
 		"Key has 0 bytes":     func(c *node.Config) { c.Key = ed25519.PrivateKey(nil) },
 		"TicketKeys is nil":   func(c *node.Config) { c.TicketKeys = []fvrf.SecretKey{nil} },

@@ -45,67 +45,67 @@ type Status struct {
 }
 
 // Status returns a snapshot of the node.
-func (h *Host) Status(ctx context.Context) (Status, error) {
-	var s Status
-	err := h.Do(ctx, func() {
-		s = Status{Slot: h.Slot(), Chain: h.sync.chain, Overlay: h.sync.Status(), Sync: h.chains.Stats()}
-		if h.gossip != nil {
-			s.Gossip = h.gossip.Stats()
+func (s *shell) Status(ctx context.Context) (Status, error) {
+	var st Status
+	err := s.Do(ctx, func() {
+		st = Status{Slot: s.Slot(), Chain: s.sync.chain, Overlay: s.sync.Status(), Sync: s.chains.Stats()}
+		if s.gossip != nil {
+			st.Gossip = s.gossip.Stats()
 		}
-		s.Warnings = slices.DeleteFunc(
-			[]error{h.checkLinks(s.Overlay), h.checkTickets(s.Overlay), checkForks(s.Sync), h.checkClock(s.Sync)},
+		st.Warnings = slices.DeleteFunc(
+			[]error{s.checkLinks(st.Overlay), s.checkTickets(st.Overlay), checkForks(st.Sync), s.checkClock(st.Sync)},
 			func(err error) bool { return err == nil })
 	})
 	if err != nil {
 		return Status{}, err
 	}
-	s.Transport = h.endpoint.Stats()
-	return s, nil
+	st.Transport = s.endpoint.Stats()
+	return st, nil
 }
 
 // checkLinks counts only the links that the node chose: others prove nothing, as
 // an attacker can choose the node.
-func (h *Host) checkLinks(s overlay.Status) error {
+func (s *shell) checkLinks(st overlay.Status) error {
 	chosen := 0
-	for _, l := range s.Links {
+	for _, l := range st.Links {
 		dialled := func(r stake.Relay) bool { return r.Key == l.Peer && r.Address != "" }
-		if l.Kind == overlay.Outbound || l.Kind == overlay.Following || slices.ContainsFunc(h.cfg.Private, dialled) {
+		if l.Kind == overlay.Outbound || l.Kind == overlay.Following || slices.ContainsFunc(s.cfg.Private, dialled) {
 			chosen++
 		}
 	}
-	alone := s.Party != "" && h.sync.indexes[len(h.sync.indexes)-1].Len() == 1
+	alone := st.Party != "" && s.sync.indexes[len(s.sync.indexes)-1].Len() == 1
 	switch {
-	case len(s.Links) == 0 && !alone:
+	case len(st.Links) == 0 && !alone:
 		return fmt.Errorf("%w: it has no link", ErrEclipsed)
-	case 2*chosen < s.Wanted && s.Wanted > 1:
-		return fmt.Errorf("%w: it reaches %d of the %d relays that it picked", ErrEclipsed, chosen, s.Wanted)
+	case 2*chosen < st.Wanted && st.Wanted > 1:
+		return fmt.Errorf("%w: it reaches %d of the %d relays that it picked", ErrEclipsed, chosen, st.Wanted)
 	}
 	return nil
 }
 
-func (h *Host) checkTickets(s overlay.Status) error {
+func (s *shell) checkTickets(st overlay.Status) error {
 	switch {
-	case s.Party != "" && !s.Drawing:
-		return fmt.Errorf("%w: it is a relay of %q, and lacks the ticket key that the index names", ErrNoTickets, s.Party)
-	case s.Party == "" && len(h.cfg.TicketKeys) > 0:
+	case st.Party != "" && !st.Drawing:
+		return fmt.Errorf("%w: it is a relay of %q, and lacks the ticket key that the index names", ErrNoTickets, st.Party)
+	case st.Party == "" && len(s.cfg.TicketKeys) > 0:
 		return fmt.Errorf("%w: the present index does not list its key, so it only follows", ErrNoTickets)
 	}
 	return nil
 }
 
-func checkForks(s chainsync.Stats) error {
-	if s.DeepForks == 0 {
+func checkForks(st chainsync.Stats) error {
+	if st.DeepForks == 0 {
 		return nil
 	}
-	return fmt.Errorf("%w: %d of %d; if theirs is the network's chain, restart from a checkpoint of it", ErrDeepFork, s.DeepForks, s.Links)
+	return fmt.Errorf("%w: %d of %d; if theirs is the network's chain, restart from a checkpoint of it", ErrDeepFork, st.DeepForks, st.Links)
 }
 
-func (h *Host) checkClock(s chainsync.Stats) error {
-	network := h.cfg.Network
-	if s.ClockLag > network.Overlay.Skew {
-		return fmt.Errorf("%w: blocks come %v before their slots, so it is probably behind", ErrClockSkew, s.ClockLag.Round(time.Millisecond))
+func (s *shell) checkClock(st chainsync.Stats) error {
+	network := s.cfg.Network
+	if st.ClockLag > network.Overlay.Skew {
+		return fmt.Errorf("%w: blocks come %v before their slots, so it is probably behind", ErrClockSkew, st.ClockLag.Round(time.Millisecond))
 	}
-	if least := slices.Min(h.delays[:]); least > network.SlotLength+network.Overlay.Skew+lateMargin {
+	if least := slices.Min(s.delays[:]); least > network.SlotLength+network.Overlay.Skew+lateMargin {
 		return fmt.Errorf("%w: new blocks come at least %v after their slots begin, so it is ahead or the network is slow",
 			ErrClockSkew, least.Round(time.Millisecond))
 	}

@@ -54,13 +54,19 @@ func (plainRules) ReadHeader(raw []byte) (*chain.Header, error) {
 }
 
 func (r plainRules) CheckHeader(h *chain.Header) error {
+	if h.Slot < 0 {
+		return errors.New("a slot before the start")
+	}
 	if time.Since(r.start) < time.Duration(h.Slot)*time.Second {
 		return chain.ErrNotYet
 	}
 	return nil
 }
 
-func (r plainRules) CheckBody(*chain.Header, []byte) error {
+func (r plainRules) CheckBody(_ *chain.Header, body []byte) error {
+	if string(body) == "forbidden" {
+		return errors.New("a forbidden word")
+	}
 	if r.inCheck != nil {
 		r.inCheck()
 	}
@@ -78,6 +84,9 @@ func blockOn(parent chain.Chain, slot clock.Slot, body []byte) chain.Block {
 	header, _ := plainRules{}.ReadHeader(raw)
 	return chain.Block{Header: header, Body: body}
 }
+
+// errorOf drops whether a chain was set.
+func errorOf(_ bool, err error) error { return err }
 
 func keyOf(host int) ed25519.PrivateKey {
 	seed := sha256.Sum256(fmt.Append(nil, "relay", host))
@@ -121,7 +130,7 @@ func inWorld(t *testing.T, parties int, f func(*world)) {
 		}
 		w := &world{t, simlan.New(simlan.Config{}), node.Network{
 			Start: time.Now(), Genesis: blockOn(chain.Chain{}, 0, nil), Index: indexOf(t, 0, hosts...),
-			Overlay: overlay.Params{Degree: 4, Refresh: 10}, FinalDepth: 5,
+			Overlay: overlay.Params{Degree: 4, Refresh: 10, Network: [32]byte{1}}, FinalDepth: 5,
 		}}
 		t.Cleanup(w.lan.Close)
 		f(w)
@@ -130,6 +139,7 @@ func inWorld(t *testing.T, parties int, f func(*world)) {
 
 type option func(*node.Config)
 
+// clockAhead fakes a wrong clock by a wrong start, which a named network overlooks.
 func clockAhead(d time.Duration) option {
 	return func(cfg *node.Config) {
 		cfg.Network.Start = cfg.Network.Start.Add(-d)
@@ -161,7 +171,7 @@ func (w *world) start(host int, options ...option) *node.Node {
 	var loop sync.WaitGroup
 	loop.Go(func() {
 		for c := range n.Chains(w.Context()) {
-			_ = n.SetChain(context.Background(), c) // it fails only once the node has stopped
+			_, _ = n.SetChain(context.Background(), c) // it fails only once the node has stopped
 		}
 	})
 	w.Cleanup(loop.Wait)
@@ -182,7 +192,7 @@ func (w *world) startAll(options ...option) []*node.Node {
 func (w *world) grow(n *node.Node, blocks int) {
 	for range blocks {
 		key := n.Key()
-		require.NoError(w, n.Publish(w.Context(), blockOn(n.Chain(), n.Slot(), key[:])))
+		require.NoError(w, errorOf(n.Publish(w.Context(), blockOn(n.Chain(), n.Slot(), key[:]))))
 		time.Sleep(time.Second)
 	}
 }

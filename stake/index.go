@@ -13,7 +13,7 @@ import (
 const (
 	MaxRelays      = 16  // relays of one party
 	MaxAddressSize = 260 // bytes: the longest DNS name, and a port
-	MaxVRFKeySize  = 128 // bytes
+	maxVRFKeySize  = 128 // bytes
 )
 
 // RelayKey is the public key with which a relay authenticates its connections.
@@ -107,8 +107,8 @@ func NewIndex(parties []Party, seed Seed) (*Index, error) {
 func (x *Index) checkDirectory() error {
 	keys, addresses := map[string]PartyID{}, map[string]PartyID{}
 	for position, p := range x.parties {
-		if len(p.VRFKey) == 0 || len(p.VRFKey) > MaxVRFKeySize {
-			return fmt.Errorf("%w: party %q: a VRF key has 1 to %d bytes", ErrInvalid, p.ID, MaxVRFKeySize)
+		if len(p.VRFKey) == 0 || len(p.VRFKey) > maxVRFKeySize {
+			return fmt.Errorf("%w: party %q: a VRF key has 1 to %d bytes", ErrInvalid, p.ID, maxVRFKeySize)
 		}
 		if other, taken := keys[string(p.VRFKey)]; taken {
 			return fmt.Errorf("%w: parties %q and %q have the same VRF key", ErrInvalid, other, p.ID)

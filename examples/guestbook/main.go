@@ -7,6 +7,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"log"
@@ -56,5 +57,5 @@ func run(ctx context.Context, out io.Writer) error {
 			return err
 		}
 	}
-	return fmt.Errorf("the nodes did not agree: %w", context.Cause(ctx))
+	return fmt.Errorf("the nodes did not agree: %w", errors.Join(ctx.Err(), writers[0].Err()))
 }

@@ -49,8 +49,11 @@ func start(ctx context.Context, rules book.Rules, member book.Member) (w *writer
 // adopt switches to each better chain that is valid.
 func (w *writer) adopt(ctx context.Context) {
 	for c := range w.Chains(ctx) {
-		if book.Check(w.Node, c) == nil && w.SetChain(ctx, c) != nil {
-			return
+		if book.Check(w.Node, c) != nil {
+			continue
+		}
+		if _, err := w.SetChain(ctx, c); err != nil {
+			w.Stop(err)
 		}
 	}
 }
@@ -63,8 +66,11 @@ func (w *writer) write(ctx context.Context) {
 			time.Sleep(w.rules.SlotLength / 2)
 			block, ok = w.rules.Write(w.member.Key, book.Deputy, slot, w.Chain(), w.body())
 		}
-		if ok && w.Publish(ctx, block) != nil {
-			return
+		if !ok {
+			continue
+		}
+		if _, err := w.Publish(ctx, block); err != nil {
+			w.Stop(err)
 		}
 	}
 }

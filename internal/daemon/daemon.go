@@ -201,10 +201,10 @@ func (d *Daemon) chainChanged(change praos.Change) {
 	d.machine.Logger.Log(context.Background(), level, text, "height", h.Height, "slot", h.Slot, "tip", h.ID, "dropped", len(change.Dropped))
 }
 
-func (d *Daemon) blockArrived(_ chain.Block, delay time.Duration, newest bool) {
+func (d *Daemon) blockArrived(a node.Arrival) {
 	d.heard.Store(int64(clock.Current(d.clock)))
-	if newest {
-		d.blockDelay.Observe(max(delay, 0).Seconds())
+	if a.Newest {
+		d.blockDelay.Observe(max(a.Delay, 0).Seconds())
 	}
 }
 

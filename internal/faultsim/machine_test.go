@@ -110,7 +110,7 @@ func (m *machine) start() error {
 	if p.sync, err = fsync.NewProtocol(fsync.ProtocolConfig{Bilateral: p.chains, Overlay: overlay.Config{
 		Params: w.overlayParams(network),
 		Clock:  p.clock, Net: &tap{Endpoint: p.net, machine: m}, Verifier: w.suites.VRF, Rand: m.random,
-		Keys: m.ticketKeys, Follow: node.DefaultFollow, OnLinkDown: m.linkDown,
+		Keys: m.ticketKeys, Follow: 3, OnLinkDown: m.linkDown,
 	}}); err != nil {
 		return err
 	}

@@ -51,7 +51,8 @@ func addrPort(host int) netip.AddrPort {
 	return netip.AddrPortFrom(netip.AddrFrom4([4]byte{192, 0, 2, byte(host + 1)}), 7000)
 }
 
-// Socket binds a host's address, in place of any socket that had it before.
+// Socket binds a host's address, in place of any socket that had it before. Close
+// a socket that is no longer read: once it is full, simnet stalls for all hosts.
 func (n *Network) Socket(host int) net.PacketConn {
 	n.mu.Lock()
 	defer n.mu.Unlock()

@@ -64,7 +64,7 @@ func recordRealNodes(t *testing.T, cut ...int) (*fsynctest.Run, fsynctest.Bounds
 			followers.Go(func() {
 				for c := range n.Chains(t.Context()) {
 					run.Fetched(parties[i].ID, now(), c)
-					if n.SetChain(t.Context(), c) == nil {
+					if set, _ := n.SetChain(t.Context(), c); set {
 						run.Set(parties[i].ID, now(), c)
 					}
 				}
@@ -81,7 +81,8 @@ func recordRealNodes(t *testing.T, cut ...int) (*fsynctest.Run, fsynctest.Bounds
 				block = toychain.Striped(toychain.Padded(block, 30_000))
 			}
 			run.Set(parties[i].ID, now(), chain.EndingIn(block.Header))
-			require.NoError(t, n.Publish(t.Context(), block))
+			_, err := n.Publish(t.Context(), block)
+			require.NoError(t, err)
 			time.Sleep(time.Second)
 		}
 		time.Sleep(2 * time.Second)

@@ -116,7 +116,7 @@ func (r Rules) CheckHeader(given *chain.Header) error {
 		return fmt.Errorf("there is no role %d", h.Role)
 	case !ed25519.Verify(key[:], given.Raw[:signedSize], given.Raw[signedSize:]):
 		return errors.New("the holder of the role did not sign")
-	case h.Slot > clock.Slot(time.Since(r.Start)/r.SlotLength):
+	case h.Slot > node.Network{Start: r.Start, SlotLength: r.SlotLength}.SlotAt(time.Now()):
 		return chain.ErrNotYet
 	}
 	return nil

@@ -1,0 +1,104 @@
+package node
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/stakemesh/stakemesh/chain"
+	"github.com/stakemesh/stakemesh/clock"
+	"github.com/stakemesh/stakemesh/fvrf"
+	"github.com/stakemesh/stakemesh/fvrf/ecvrf"
+	"github.com/stakemesh/stakemesh/overlay"
+	"github.com/stakemesh/stakemesh/stake"
+)
+
+// Network is what all nodes of a network have in common. Start, Genesis and
+// Index are required.
+type Network struct {
+	Start      time.Time     // when slot 0 begins
+	SlotLength time.Duration // one second, unless set; at least a millisecond
+	Genesis    chain.Block   // the first block
+	Index      *stake.Index  // the first master index; for later ones, see [Epoch]
+
+	// Overlay shapes the links. A zero Degree, Refresh or MinStake is that of
+	// [overlay.DefaultParams] for Index. A zero Skew is 2 s and a zero DialWindow
+	// 10 s, or a quarter of the refresh period if that is less.
+	//
+	// A zero Network is a hash of the genesis, the slots' timing and the rules for
+	// tickets, so that a node which has any of them wrong is refused by name.
+	Overlay overlay.Params
+	// VRF checks tickets. The default is [ecvrf.Suite].
+	VRF fvrf.Verifier
+	// FinalDepth is k: no chain is fetched that would roll back a block which has
+	// been this deep. The default is 2,160. The store must keep forks for as long.
+	FinalDepth int
+}
+
+// SlotAt returns the slot in which an instant lies. [chain.Rules] needs it to
+// tell that a header's slot has not begun.
+func (n Network) SlotAt(t time.Time) clock.Slot {
+	since, length := t.Sub(n.Start), cmp.Or(n.SlotLength, time.Second)
+	if since%length < 0 {
+		return clock.Slot(since/length) - 1
+	}
+	return clock.Slot(since / length)
+}
+
+// complete checks a network's description, and fills in its defaults.
+func (n Network) complete() (Network, error) {
+	n.SlotLength = cmp.Or(n.SlotLength, time.Second)
+	switch {
+	case n.Start.IsZero():
+		return n, errors.New("the network has no Start")
+	case n.Genesis.Header == nil:
+		return n, errors.New("the network has no Genesis")
+	case n.Index == nil:
+		return n, errors.New("the network has no Index")
+	case n.SlotLength < minSlotLength:
+		return n, fmt.Errorf("the network's SlotLength is %v, and the least is %v", n.SlotLength, minSlotLength)
+	case n.FinalDepth < 0:
+		return n, errors.New("the network's FinalDepth cannot be negative")
+	}
+	if n.VRF == nil {
+		n.VRF = ecvrf.Suite{}
+	}
+	p, usual := &n.Overlay, overlay.DefaultParams(n.Index.Len())
+	p.Degree, p.Refresh, p.MinStake = cmp.Or(p.Degree, usual.Degree), cmp.Or(p.Refresh, usual.Refresh), cmp.Or(p.MinStake, usual.MinStake)
+	p.Network = cmp.Or(p.Network, n.defaultID())
+	if err := p.Check(); err != nil {
+		return n, err
+	}
+	quarter := time.Duration(min(p.Refresh, clock.Slot(math.MaxInt64/n.SlotLength))) * n.SlotLength / 4
+	p.Skew = cmp.Or(p.Skew, min(quarter, maxDefaultSkew))
+	p.DialWindow = cmp.Or(p.DialWindow, min(quarter, maxDefaultDialWindow))
+	return n, nil
+}
+
+// defaultID covers what decides whether a ticket is valid. It is on the wire, so
+// it can never cover more, and the defaults that go into it can never change.
+func (n Network) defaultID() [32]byte {
+	p := n.Overlay
+	num, den := p.MinStake.Ratio()
+	var uniform uint64
+	if p.UniformSmall {
+		uniform = 1
+	}
+	b := append([]byte("stakemesh/network/v1"), n.Genesis.Header.ID[:]...)
+	for _, field := range []uint64{
+		uint64(n.Start.UnixMilli()), uint64(n.SlotLength), uint64(p.Degree), uint64(p.Refresh), num, den, p.MinRegistration, uniform,
+	} {
+		b = binary.BigEndian.AppendUint64(b, field)
+	}
+	return sha256.Sum256(b)
+}
+
+// Epoch is a master index after the first, and the slot from which it is in force.
+type Epoch struct {
+	From  clock.Slot
+	Index *stake.Index
+}
