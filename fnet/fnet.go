@@ -105,9 +105,9 @@ type Conn interface {
 	Sender
 	// Peer returns the key that the other side has proved.
 	Peer() stake.RelayKey
-	// Origin names the host at the other side, for limits on hosts: all of one
+	// Host names the host at the other side, for limits on hosts: all of one
 	// host's addresses give the same text.
-	Origin() string
+	Host() string
 	// Admit says that the peer is welcome. Until then the connection counts
 	// against the endpoint's limits on strangers, and the endpoint may hold back
 	// all but control messages of up to [MaxStrangerMessageSize] bytes.

@@ -33,7 +33,7 @@ type drainWaiter struct {
 }
 
 func (c *idealConn) Peer() stake.RelayKey { return c.other.owner.Self() }
-func (c *idealConn) Origin() string       { return c.other.owner.host.relay.Address }
+func (c *idealConn) Host() string         { return c.other.owner.host.relay.Address }
 func (c *idealConn) RTT() time.Duration   { return 2 * c.owner.net.cfg.MaxDelay }
 func (c *idealConn) Admit()               {}
 

@@ -119,7 +119,7 @@ func New(c clock.Clock, cfg Config) (*Gossip, error) {
 	cfg.MaxMessageSize = cmp.Or(cfg.MaxMessageSize, defaultMaxMessageSize)
 	cfg.PoolSize = cmp.Or(cfg.PoolSize, defaultPoolSize)
 	cfg.Lifetime = cmp.Or(cfg.Lifetime, defaultLifetime)
-	cfg.Rate = cmp.Or(cfg.Rate, DefaultRate)
+	cfg.Rate = cmp.Or(cfg.Rate, defaultRate)
 	switch least := unofferedShare * (cfg.MaxMessageSize + entryOverhead); {
 	case c == nil:
 		return nil, errors.New("gossip: the clock is nil")

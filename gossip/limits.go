@@ -12,8 +12,8 @@ const (
 	// defaultLifetime is how long a message is offered to new neighbours: the
 	// time of many blocks, any of which could have taken it.
 	defaultLifetime = 10 * time.Minute
-	// DefaultRate is a twelfth of a 50 Mbit/s line, which leaves the rest to blocks.
-	DefaultRate = 512 << 10
+	// defaultRate is a twelfth of a 50 Mbit/s line, which leaves the rest to blocks.
+	defaultRate = 512 << 10
 
 	minRate = 1 << 10 // a tick's share must be worth a few offers
 )

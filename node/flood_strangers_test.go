@@ -243,7 +243,7 @@ func besiege(t testing.TB, connections int64) (report siegeReport) {
 	require.NoError(t, process.Wait())
 	require.Equal(t, 2, report.Links, "a stranger has a link, or a party has none")
 	require.NotZero(t, report.BadProofs)
-	require.LessOrEqual(t, report.Transport.Strangers, quicnet.DefaultMaxStrangers/2)
+	require.LessOrEqual(t, report.Transport.Strangers, 512/2)
 	report.ticketAdmitted, report.connections = admitted, done.Load()
 	return report
 }

@@ -38,13 +38,11 @@ func (s *shell) assemble() (err error) {
 	random := rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64()))
 	s.chains, err = chainsync.New(chainsync.Config{
 		Clock: s.loop, Rules: rules, Store: cfg.Store, FinalDepth: cfg.Network.FinalDepth, Rand: random,
-		Hooks: chainsync.Hooks{
-			BlockArrived: func(b chain.Block) { s.loop.Post(func() { s.blockArrived(b) }) },
-			StoreFailed: func(err error) {
-				if !errors.Is(err, chain.ErrNotFound) { // a store may drop old forks
-					_ = s.storeFailed(err)
-				}
-			},
+		OnBlock: func(b chain.Block) { s.loop.Post(func() { s.blockArrived(b) }) },
+		OnStoreError: func(err error) {
+			if !errors.Is(err, chain.ErrNotFound) { // a store may drop old forks
+				_ = s.storeFailed(err)
+			}
 		},
 	})
 	if err != nil {

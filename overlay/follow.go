@@ -140,7 +140,7 @@ func (l *link) onFollowAnswer(answer Refusal) {
 // onFollow admits a private peer, or a follower within the quota. Followers
 // never count against tickets, nor tickets against them.
 func (l *link) onFollow() {
-	o, host := l.overlay, l.Origin()
+	o, host := l.overlay, l.Host()
 	switch f := &o.follow; {
 	case l.follower:
 	case l.private:

@@ -36,17 +36,15 @@ type Config struct {
 	FinalDepth int
 	// Rand spreads load over neighbours. No secret rests on it. If it is nil, a
 	// fixed stream is used.
-	Rand  *rand.Rand
-	Hooks Hooks
-}
+	Rand *rand.Rand
 
-// Hooks report what an operator wants to know. Any may be nil. They are called
-// in the clock's events, must be quick, and must not call the endpoint.
-type Hooks struct {
-	// BlockArrived reports a block that has passed its checks and is in the store.
-	BlockArrived func(b chain.Block)
-	// StoreFailed reports an error of the store. The endpoint tries again later.
-	StoreFailed func(err error)
+	// OnBlock, if set, is given each fetched block that has passed its checks and
+	// is in the store. Like OnStoreError, it is called in the clock's events, must
+	// be quick, and must not call the endpoint.
+	OnBlock func(b chain.Block)
+	// OnStoreError, if set, is told of each error of the store. The endpoint tries
+	// again later.
+	OnStoreError func(err error)
 }
 
 // Stats is a snapshot of an [Endpoint].

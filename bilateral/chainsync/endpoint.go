@@ -174,7 +174,7 @@ func (e *Endpoint) offload(work, done func()) {
 
 func (e *Endpoint) storeFailed(err error) {
 	e.stats.StoreFailures++
-	if hook := e.cfg.Hooks.StoreFailed; hook != nil {
+	if hook := e.cfg.OnStoreError; hook != nil {
 		hook(err)
 	}
 }

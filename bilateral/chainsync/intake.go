@@ -124,7 +124,7 @@ func (e *Endpoint) judgeBody(d *delivery, put bool) {
 		if b.transfer != nil && b.transfer.missing != 0 {
 			b.transfer.close()
 		}
-		if hook := e.cfg.Hooks.BlockArrived; hook != nil {
+		if hook := e.cfg.OnBlock; hook != nil {
 			hook(chain.Block{Header: b.Header, Body: d.body})
 		}
 	}

@@ -98,10 +98,8 @@ func (w *world) nodeFrom(root chain.Block, blocks ...chain.Block) *node {
 	var err error
 	n.Endpoint, err = New(Config{
 		Clock: n.clock, Rules: rules{n}, Store: n.store, FinalDepth: w.depth, Rand: w.Rand(n.key.String()),
-		Hooks: Hooks{
-			BlockArrived: func(b chain.Block) { n.arrivals[b.Header.ID] = w.Now() },
-			StoreFailed:  func(err error) { n.failures = append(n.failures, err) },
-		},
+		OnBlock:      func(b chain.Block) { n.arrivals[b.Header.ID] = w.Now() },
+		OnStoreError: func(err error) { n.failures = append(n.failures, err) },
 	})
 	require.NoError(w.t, err)
 	require.NoError(w.t, n.store.SetRoot(root))

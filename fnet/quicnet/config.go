@@ -92,7 +92,7 @@ func (c Config) complete() (Config, error) {
 	}
 	c.IdleTimeout = cmp.Or(c.IdleTimeout, defaultIdleTimeout)
 	c.MaxHandshakes = cmp.Or(c.MaxHandshakes, defaultMaxHandshakes)
-	c.MaxStrangers = cmp.Or(c.MaxStrangers, DefaultMaxStrangers)
+	c.MaxStrangers = cmp.Or(c.MaxStrangers, defaultMaxStrangers)
 	if c.Logger == nil {
 		c.Logger = slog.New(slog.DiscardHandler)
 	}

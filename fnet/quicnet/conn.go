@@ -90,7 +90,7 @@ func (c *conn) fail(err error) {
 
 func (c *conn) Peer() stake.RelayKey { return c.peer }
 
-func (c *conn) Origin() string { return c.from.hostName() }
+func (c *conn) Host() string { return c.from.hostName() }
 
 func (c *conn) RTT() time.Duration { return c.quic.ConnectionStats().SmoothedRTT }
 

@@ -10,9 +10,9 @@ const (
 	// defaultMaxHandshakes bounds the memory of handshakes, and with
 	// handshakeHold the signatures that others can demand: 1,024 a second.
 	defaultMaxHandshakes = 256
-	// DefaultMaxStrangers bounds the memory of connections without a ticket. A
+	// defaultMaxStrangers bounds the memory of connections without a ticket. A
 	// newcomer keeps its place while its own host opens 256 more.
-	DefaultMaxStrangers = 512
+	defaultMaxStrangers = 512
 
 	minIdleTimeout = 5 * time.Second // quic-go raises a peer's shorter one to this
 	minCap         = 8               // any smaller cap cannot be shared among hosts

@@ -97,7 +97,7 @@ func (m *machine) start() error {
 	}
 	if p.chains, err = chainsync.New(chainsync.Config{
 		Clock: p.clock, Rules: p.praos.Rules(), Store: m.disk, FinalDepth: genesis.FinalDepth, Rand: m.random,
-		Hooks: chainsync.Hooks{StoreFailed: stop},
+		OnStoreError: stop,
 	}); err != nil {
 		return err
 	}

@@ -47,7 +47,7 @@ func authenticates(w *world) {
 	w.talk(c, b)
 	w.do(func() {
 		claims.That(len(a.conns) == 1 && len(b.conns) == 2, "connections were reported that no one dialled")
-		claims.That(b.to(a).Origin() != "" && b.to(a).RTT() >= 0, "Origin is empty, or RTT negative")
+		claims.That(b.to(a).Host() != "" && b.to(a).RTT() >= 0, "Host is empty, or RTT negative")
 	})
 }
 
