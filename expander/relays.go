@@ -26,7 +26,7 @@ func adviseRelays(d *stake.Distribution, params overlay.Params, sampler overlay.
 	n := float64(d.Len())
 	uniform := 0.0 // tickets that do not pick by stake
 	for p := range d.Len() {
-		if params.UniformSmall && d.Share(p).Less(params.MinStake) && d.Holder(p).Stake >= params.MinRegistration {
+		if params.UniformSmall && d.Share(p).Less(params.MinStake) && d.Holder(p).Stake >= params.StakeToRegister {
 			uniform += float64(params.Degree)
 		}
 	}

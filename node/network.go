@@ -90,7 +90,7 @@ func (n Network) defaultID() [32]byte {
 	}
 	b := append([]byte("stakemesh/network/v1"), n.Genesis.Header.ID[:]...)
 	for _, field := range []uint64{
-		uint64(n.Start.UnixMilli()), uint64(n.SlotLength), uint64(p.Degree), uint64(p.Refresh), num, den, p.MinRegistration, uniform,
+		uint64(n.Start.UnixMilli()), uint64(n.SlotLength), uint64(p.Degree), uint64(p.Refresh), num, den, p.StakeToRegister, uniform,
 	} {
 		b = binary.BigEndian.AppendUint64(b, field)
 	}

@@ -23,9 +23,9 @@ type Params struct {
 	// DialWindow is the time over which the dials of a refresh are spread. An
 	// expired link stays for twice as long, so that the new ones are up first.
 	DialWindow time.Duration
-	// MinRegistration is the least stake, in the index's units, whose holder
+	// StakeToRegister is the least stake, in the index's units, whose holder
 	// has tickets at all. Without it, dust identities get links for nothing.
-	MinRegistration uint64
+	StakeToRegister uint64
 	// UniformSmall lets parties below MinStake pick uniformly, not by stake. It
 	// lowers the degree of large parties, but lets dust identities capture small ones.
 	UniformSmall bool

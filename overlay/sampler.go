@@ -28,7 +28,7 @@ func NewSampler(params Params, distribution *stake.Distribution) (Sampler, error
 
 // Tickets returns Θ: how many tickets a party has for each time stamp.
 func (s Sampler) Tickets(party int) int {
-	if s.distribution.Holder(party).Stake < s.params.MinRegistration {
+	if s.distribution.Holder(party).Stake < s.params.StakeToRegister {
 		return 0
 	}
 	return s.distribution.Multiplier(party, s.params.MinStake)

@@ -130,7 +130,7 @@ func TestTicketBeyondItsOwnersMultiplierIsRefused(t *testing.T) {
 
 func TestDustHasNoTickets(t *testing.T) {
 	s := newScene(t)
-	s.params.MinRegistration = 101
+	s.params.StakeToRegister = 101
 	s.show(s.draw(100, 1), overlay.ErrBeyondQuota)
 }
 

@@ -81,8 +81,8 @@ func (c *Checkpoint) MarshalBinary() ([]byte, error) {
 	return encodeFile("checkpoint", p), nil
 }
 
-// ReadCheckpoint reads a checkpoint file. Its errors wrap [ErrInvalidCheckpoint].
-func (n *Network) ReadCheckpoint(data []byte) (*Checkpoint, error) {
+// ParseCheckpoint reads a checkpoint file. Its errors wrap [ErrInvalidCheckpoint].
+func (n *Network) ParseCheckpoint(data []byte) (*Checkpoint, error) {
 	p, err := decodeFile[packedCheckpoint]("checkpoint", data)
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrInvalidCheckpoint, err)

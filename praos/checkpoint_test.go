@@ -24,7 +24,7 @@ func (r *rig) export(s *praos.State) []byte {
 // fromCheckpoint returns the config of another process that trusts s.
 func (r *rig) fromCheckpoint(s *praos.State) praos.Config {
 	net := r.freshNetwork()
-	c, err := net.ReadCheckpoint(r.export(s))
+	c, err := net.ParseCheckpoint(r.export(s))
 	require.NoError(r, err)
 	return praos.Config{Network: net, Checkpoint: c}
 }
@@ -172,7 +172,7 @@ func TestBadCheckpointIsRefusedWithItsCause(t *testing.T) {
 		"does not belong":            resealed([]byte("the body"), []byte("not ours")),
 		"parties or seed":            resealed(seed[:], make([]byte, 32)),
 	} {
-		_, err := r.net.ReadCheckpoint(data)
+		_, err := r.net.ParseCheckpoint(data)
 		assert.ErrorIs(t, err, praos.ErrInvalidCheckpoint)
 		assert.ErrorContains(t, err, cause)
 	}

@@ -209,7 +209,8 @@ type vanishing []praos.Party
 
 func (v vanishing) Parties() []praos.Party         { return v }
 func (v vanishing) MarshalBinary() ([]byte, error) { return nil, nil }
-func (v vanishing) Apply(_ clock.Slot, body []byte) (praos.Ledger, error) {
+func (v vanishing) Apply(block praos.Content) (praos.Ledger, error) {
+	body := block.Body
 	if len(body) > 0 {
 		return vanishing{}, nil
 	}

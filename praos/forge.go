@@ -123,10 +123,10 @@ func (j *forging) run() error {
 	if n.cfg.Payload != nil {
 		body = n.cfg.Payload(parent, slot)
 	}
-	ledger, err := parent.applyBody(slot, body)
+	ledger, err := parent.applyBody(slot, j.keys.Party, body)
 	if err != nil {
 		body, j.badInput = nil, err
-		if ledger, j.fault = parent.applyBody(slot, nil); j.fault != nil {
+		if ledger, j.fault = parent.applyBody(slot, j.keys.Party, nil); j.fault != nil {
 			return nil //nolint:nilerr // the slot is lost, but the node goes on
 		}
 	}

@@ -29,7 +29,7 @@ func sampleChain(tb testing.TB) (*praos.Network, *praos.Checkpoint) {
 	require.NoError(tb, err)
 	net, err := praos.NewNetwork(g, praos.Suites{VRF: ecvrf.Suite{}, KES: kes.Sum{}}, ledger.Open)
 	require.NoError(tb, err)
-	c, err := net.ReadCheckpoint(sample(tb, "checkpoint"))
+	c, err := net.ParseCheckpoint(sample(tb, "checkpoint"))
 	require.NoError(tb, err)
 	return net, c
 }
@@ -97,7 +97,7 @@ func FuzzCheckpoint(f *testing.F) {
 	net, _ := sampleChain(f)
 	f.Add(praos.Unseal("checkpoint", sample(f, "checkpoint")))
 	f.Fuzz(func(t *testing.T, content []byte) {
-		c, err := net.ReadCheckpoint(praos.Reseal("checkpoint", content))
+		c, err := net.ParseCheckpoint(praos.Reseal("checkpoint", content))
 		if err != nil {
 			require.ErrorIs(t, err, praos.ErrInvalidCheckpoint)
 			return
@@ -105,7 +105,7 @@ func FuzzCheckpoint(f *testing.F) {
 		require.NotNil(t, c.State().Epoch(c.Block().Header.Slot+60).Index())
 		data, err := c.MarshalBinary()
 		require.NoError(t, err)
-		_, err = net.ReadCheckpoint(data)
+		_, err = net.ParseCheckpoint(data)
 		require.NoError(t, err)
 	})
 }

@@ -245,3 +245,29 @@ func TestRulesAreSafeWhileTheChainGrows(t *testing.T) {
 	workers.Wait()
 	p.requireAt(states[50])
 }
+
+// lastBlock is a ledger that holds what it was last given.
+type lastBlock struct {
+	praos.Ledger
+	content praos.Content
+}
+
+func (l lastBlock) Apply(block praos.Content) (praos.Ledger, error) {
+	return lastBlock{l.Ledger, block}, nil
+}
+
+func TestLedgerSeesTheSameBlockAtItsProducerAndElsewhere(t *testing.T) {
+	r := newRig(t, setup{params: testParams()})
+	r.open = func(*praos.Network, []byte) (praos.Ledger, error) {
+		return lastBlock{Ledger: r.net.Origin().Ledger()}, nil
+	}
+	body := []byte("body")
+	p := r.start(praos.Config{Network: r.freshNetwork(), Keys: r.keys[1], Payload: func(*praos.State, clock.Slot) []byte { return body }})
+	r.clock.RunToSlot(50)
+	h := p.Tip().Header()
+	checked, err := r.freshNetwork().StateOf(r.blocks, h.ID)
+	require.NoError(t, err)
+	for _, s := range []*praos.State{p.Tip(), checked} {
+		assert.Equal(t, praos.Content{Slot: h.Slot, Height: h.Height, Issuer: "p1", Body: body}, s.Ledger().(lastBlock).content)
+	}
+}

@@ -26,13 +26,22 @@ type Party struct {
 // concurrent use. A node holds k+1 of them, so they should share what is unchanged.
 // Every method must give the same answer on every machine.
 type Ledger interface {
-	// Apply returns the ledger after a block of the slot, or why its body is
-	// invalid. The body may come from an attacker. An empty one must be valid.
-	Apply(slot clock.Slot, body []byte) (Ledger, error)
+	// Apply returns the ledger after a block, or why its body is invalid. The body
+	// may come from an attacker. An empty one must be valid.
+	Apply(block Content) (Ledger, error)
 	// Parties returns the registered parties, in any order. It is asked about once an epoch.
 	Parties() []Party
 	// MarshalBinary returns what [OpenLedger] needs to give this value back.
 	MarshalBinary() ([]byte, error)
+}
+
+// Content is what a [Ledger] sees of a block. It has no header, as a producer
+// applies its block before it signs.
+type Content struct {
+	Slot   clock.Slot
+	Height uint64
+	Issuer stake.PartyID // it leads the slot
+	Body   []byte        // not to be changed
 }
 
 // OpenLedger returns the ledger at genesis if saved is nil, and otherwise the one
@@ -47,9 +56,9 @@ func openStatic(network *Network, _ []byte) (Ledger, error) {
 	return &staticLedger{network.genesis.Parties}, nil
 }
 
-func (l *staticLedger) Apply(clock.Slot, []byte) (Ledger, error) { return l, nil }
-func (l *staticLedger) Parties() []Party                         { return l.parties }
-func (l *staticLedger) MarshalBinary() ([]byte, error)           { return nil, nil }
+func (l *staticLedger) Apply(Content) (Ledger, error)  { return l, nil }
+func (l *staticLedger) Parties() []Party               { return l.parties }
+func (l *staticLedger) MarshalBinary() ([]byte, error) { return nil, nil }
 
 // snapshot is the parties of an epoch, known to make a valid index.
 type snapshot struct {

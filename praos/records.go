@@ -102,5 +102,5 @@ func (n *Network) loadSnapshot(records Records) (*Checkpoint, error) {
 	if err != nil || data == nil {
 		return nil, err
 	}
-	return n.ReadCheckpoint(data)
+	return n.ParseCheckpoint(data)
 }

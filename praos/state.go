@@ -6,6 +6,7 @@ import (
 	"github.com/stakemesh/stakemesh/chain"
 	"github.com/stakemesh/stakemesh/clock"
 	"github.com/stakemesh/stakemesh/fvrf"
+	"github.com/stakemesh/stakemesh/stake"
 )
 
 // State is a valid chain, reduced to what is needed to go on from its last
@@ -47,7 +48,7 @@ func (s *State) Apply(b chain.Block) (*State, error) {
 	if !holds(b.Header, b.Body) {
 		return nil, fmt.Errorf("%w: %w", ErrWrongHash, chain.ErrWrongBody)
 	}
-	ledger, err := s.applyBody(h.Slot, b.Body)
+	ledger, err := s.applyBody(h.Slot, h.Issuer, b.Body)
 	if err != nil {
 		return nil, err
 	}
@@ -95,11 +96,11 @@ func (n *Network) checkSize(size int) error {
 	return nil
 }
 
-func (s *State) applyBody(slot clock.Slot, body []byte) (Ledger, error) {
+func (s *State) applyBody(slot clock.Slot, issuer stake.PartyID, body []byte) (Ledger, error) {
 	if err := s.network.checkSize(len(body)); err != nil {
 		return nil, err
 	}
-	ledger, err := s.ledger.Apply(slot, body)
+	ledger, err := s.ledger.Apply(Content{Slot: slot, Height: s.header.Height + 1, Issuer: issuer, Body: body})
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrBadBody, err)
 	}

@@ -40,7 +40,7 @@ func build(cfg Config, mode network.Mode) (*World, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrConfig, err)
 	}
-	cfg.Stake, cfg.Overlay.MinRegistration = registered.Stake, cfg.Overlay.MinRegistration*registered.Scale
+	cfg.Stake, cfg.Overlay.StakeToRegister = registered.Stake, cfg.Overlay.StakeToRegister*registered.Scale
 	if err := cfg.check(); err != nil { // the dust holds tickets too
 		return nil, fmt.Errorf("%w: %w", ErrConfig, err)
 	}

@@ -57,7 +57,7 @@ func newCheckpointExportCommand() *cobra.Command {
 			if err != nil {
 				return fromNode(err)
 			}
-			c, err := network.ReadCheckpoint(data)
+			c, err := network.ParseCheckpoint(data)
 			if err != nil {
 				return err
 			}

@@ -22,7 +22,7 @@ func (d *Daemon) Checkpoint() ([]byte, error) {
 
 // ReadCheckpoint loads a checkpoint file of a network.
 func ReadCheckpoint(d disk.Disk, path string, network *genesis.Network) (*praos.Checkpoint, error) {
-	return disk.Load(d, path, disk.Public, MaxCheckpointSize, network.ReadCheckpoint)
+	return disk.Load(d, path, disk.Public, MaxCheckpointSize, network.ParseCheckpoint)
 }
 
 // UseCheckpoint binds a node that is not running to a checkpoint, and returns

@@ -17,7 +17,7 @@ import (
 func (p *peer) useCheckpoint(from *peer) *chain.Header {
 	data, err := from.Checkpoint()
 	require.NoError(p.w, err)
-	c, err := p.w.network.ReadCheckpoint(data)
+	c, err := p.w.network.ParseCheckpoint(data)
 	require.NoError(p.w, err)
 	_, err = daemon.UseCheckpoint(p.cfg, p.machine, p.w.network, c)
 	require.NoError(p.w, err)

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/stakemesh/stakemesh/clock"
 	"github.com/stakemesh/stakemesh/praos"
 )
 
@@ -43,7 +42,8 @@ func openDrift(lax bool) praos.OpenLedger {
 	}
 }
 
-func (l driftLedger) Apply(_ clock.Slot, body []byte) (praos.Ledger, error) {
+func (l driftLedger) Apply(block praos.Content) (praos.Ledger, error) {
+	body := block.Body
 	if len(body) < bodyStart {
 		return l, nil
 	}

@@ -85,7 +85,7 @@ func (m *machine) start() error {
 	}
 	var checkpoint *praos.Checkpoint
 	if m.checkpoint != nil {
-		if checkpoint, err = network.ReadCheckpoint(m.checkpoint); err != nil {
+		if checkpoint, err = network.ParseCheckpoint(m.checkpoint); err != nil {
 			return err
 		}
 	}

@@ -84,7 +84,7 @@ func (f fixture) register(account string, nonce uint64, r Registration) []byte {
 }
 
 func (f fixture) try(txs ...[]byte) (*State, error) {
-	l, err := f.net.Origin().Ledger().Apply(1, Body(txs...))
+	l, err := f.net.Origin().Ledger().Apply(praos.Content{Slot: 1, Body: Body(txs...)})
 	s, _ := l.(*State)
 	return s, err
 }
@@ -169,7 +169,7 @@ func TestTransactionThatDoesNotFitTheLedgerIsRefusedWithItsCause(t *testing.T) {
 		assert.ErrorIs(t, err, ErrRefused, cause)
 		assert.ErrorContains(t, err, cause)
 	}
-	_, err := f.net.Origin().Ledger().Apply(2000, Body(carolWith(func(*Registration) {})...))
+	_, err := f.net.Origin().Ledger().Apply(praos.Content{Slot: 2000, Body: Body(carolWith(func(*Registration) {})...)})
 	assert.ErrorContains(t, err, "take over in period 4", "the key would have expired")
 }
 
@@ -249,7 +249,7 @@ func TestNoTransactionsMakeAnInvalidIndexOrMintStake(t *testing.T) {
 				}
 				tx = f.register(from, a.Nonce, r)
 			}
-			if next, err := s.Apply(1, Body(tx)); err == nil {
+			if next, err := s.Apply(praos.Content{Slot: 1, Body: Body(tx)}); err == nil {
 				s, fees = next.(*State), fees+1
 				requireSound(t, s)
 				require.EqualValues(t, 3000, balance(s, "alice")+balance(s, "bob")+balance(s, "carol")+fees)
@@ -288,7 +288,7 @@ func sample(tb testing.TB, name string) []byte {
 func TestFrozenSamplesStillOpen(t *testing.T) {
 	f := newFixture(t, realSuites)
 	assert.Equal(t, sample(t, "genesis"), f.net.Genesis().Ledger)
-	applied, err := f.net.Origin().Ledger().Apply(1, sample(t, "body")) // a transfer, a registration and a retirement
+	applied, err := f.net.Origin().Ledger().Apply(praos.Content{Slot: 1, Body: sample(t, "body")}) // a transfer, a registration and a retirement
 	require.NoError(t, err)
 	saved, err := applied.MarshalBinary()
 	require.NoError(t, err)
@@ -308,7 +308,7 @@ func FuzzTransaction(f *testing.F) {
 	}
 	f.Add(sample(f, "body"))
 	f.Fuzz(func(t *testing.T, raw []byte) {
-		_, _ = x.net.Origin().Ledger().Apply(1, raw)
+		_, _ = x.net.Origin().Ledger().Apply(praos.Content{Slot: 1, Body: raw})
 		tx, err := parse(raw)
 		if err != nil {
 			return

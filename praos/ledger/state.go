@@ -69,15 +69,15 @@ func (s *State) all(yield func(account) bool) {
 }
 
 // Apply implements [praos.Ledger]. A body is valid if all its transactions are, in order.
-func (s *State) Apply(slot clock.Slot, body []byte) (praos.Ledger, error) {
-	txs, err := ParseBody(body)
+func (s *State) Apply(block praos.Content) (praos.Ledger, error) {
+	txs, err := ParseBody(block.Body)
 	if err != nil {
 		return nil, err
 	}
 	for i, raw := range txs {
 		t, err := verify(s.network, raw)
 		if err == nil {
-			s, err = s.apply(slot, t)
+			s, err = s.apply(block.Slot, t)
 		}
 		if err != nil {
 			return nil, fmt.Errorf("transaction %d: %w", i, err)

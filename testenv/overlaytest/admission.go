@@ -46,7 +46,7 @@ const gateSlot, liveStamp = 105, 80
 
 func newGate(cfg Config) *gate {
 	g := &gate{Stage: stage.New(cfg.Seed, gateSlot), cfg: cfg, params: params}
-	g.params.MinStake, g.params.MinRegistration = stake.Fraction(1, 10), 2
+	g.params.MinStake, g.params.StakeToRegister = stake.Fraction(1, 10), 2
 	g.Add(50, 1)
 	g.Add(25, 2) // Θ = 3
 	g.Add(24, 1)
@@ -217,7 +217,7 @@ func opensOneLink(cfg Config) error {
 
 func evictsTheLeast(cfg Config) error {
 	g := newGate(cfg)
-	g.params.MaxInbound, g.params.MinRegistration = 1, 0
+	g.params.MaxInbound, g.params.StakeToRegister = 1, 0
 	requests := []*request{g.request(dust), g.request(owner), g.request(other)} // α/Θ is 1%, 8.3% and 8%
 	o, err := g.open(requests...)
 	if err != nil {

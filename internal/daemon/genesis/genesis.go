@@ -210,7 +210,7 @@ func check(g *praos.Genesis) error {
 }
 
 func overlayOf(g *praos.Genesis) overlay.Params {
-	return overlay.Params{Degree: g.Degree, Refresh: g.Refresh, MinStake: g.MinStake, Skew: g.Skew, MinRegistration: g.StakeToRegister}
+	return overlay.Params{Degree: g.Degree, Refresh: g.Refresh, MinStake: g.MinStake, Skew: g.Skew, StakeToRegister: g.StakeToRegister}
 }
 
 // Parse reads and checks a genesis file. Its errors wrap [praos.ErrInvalidGenesis].
