@@ -48,7 +48,7 @@ func TestTheoremFollowsThePaper(t *testing.T) {
 	require.NoError(t, err)
 	// γ = 0.6/6, ℓ = ⌈log₁.₁(5000) + 1⌉ = ⌈90.36⌉, δ = ln(10⁹)/1000 and d = 3(δ + 3 ln 2)·320².
 	require.InDeltaSlice(t, []float64{0.1, 0.4, 0.020723}, []float64{b.Gamma, b.Lambda, b.Delta}, 1e-6)
-	require.Equal(t, []int{91, 1456, 1456}, []int{b.Hops, b.SyncDelay, b.MinRefresh})
+	require.Equal(t, []int{91, 1456, 1456}, []int{b.Hops, int(b.SyncDelay), int(b.MinRefresh)})
 	require.InDelta(t, 645_172, b.RequiredDegree, 1)
 	require.False(t, b.Vacuous)
 	require.Len(t, b.Broken, 2) // d and r

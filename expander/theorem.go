@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/stakemesh/stakemesh/clock"
 	"github.com/stakemesh/stakemesh/overlay"
 	"github.com/stakemesh/stakemesh/stake"
 )
@@ -12,12 +13,12 @@ import (
 // Constants are the values that Theorem 3.5 leaves to its user. Each has a
 // default, which a zero selects.
 type Constants struct {
-	Beta          float64 // β: honest stake that may lie outside the backbone; 1%
-	CMax          float64 // c_max: no party may hold more than this many times 1/n; 10
-	LinkDelay     int     // δ_sync: slots for two neighbours to synchronize; 1
-	LinkInitDelay int     // δ_init: slots for a new link to start; 1
-	Slots         float64 // L: the length of a run; 10⁹
-	Epsilon       float64 // ε: the accepted chance that some graph of the run is bad; 10⁻⁹
+	Beta          float64    // β: honest stake that may lie outside the backbone; 1%
+	CMax          float64    // c_max: no party may hold more than this many times 1/n; 10
+	LinkDelay     clock.Slot // δ_sync: slots for two neighbours to synchronize; 1
+	LinkInitDelay clock.Slot // δ_init: slots for a new link to start; 1
+	Slots         float64    // L: the length of a run; 10⁹
+	Epsilon       float64    // ε: the accepted chance that some graph of the run is bad; 10⁻⁹
 }
 
 // Bounds are the figures of Theorem 3.5. They hold only if Broken is empty.
@@ -28,17 +29,17 @@ type Bounds struct {
 	CMax  float64 `json:"c_max"`
 	Delta float64 `json:"delta"` // δ: what makes (L/r)·e^(−δn) equal to ε
 
-	Gamma     float64 `json:"gamma"`      // γ = (α − β)/6: the backbone's expansion
-	Hops      int     `json:"ell"`        // ℓ = ⌈1 − log_(1+γ)(2·c_min/n)⌉; 0 if γ is not positive
-	SyncDelay int     `json:"delta_sync"` // Δ_sync = 8ℓ·δ_sync, in slots
-	Lambda    float64 `json:"lambda"`     // λ = 2(β + c_min): the stake that may be eclipsed
-	Epsilon   float64 `json:"epsilon"`    // ε
+	Gamma     float64    `json:"gamma"`      // γ = (α − β)/6: the backbone's expansion
+	Hops      int        `json:"ell"`        // ℓ = ⌈1 − log_(1+γ)(2·c_min/n)⌉; 0 if γ is not positive
+	SyncDelay clock.Slot `json:"delta_sync"` // Δ_sync = 8ℓ·δ_sync, in slots
+	Lambda    float64    `json:"lambda"`     // λ = 2(β + c_min): the stake that may be eclipsed
+	Epsilon   float64    `json:"epsilon"`    // ε
 	// RequiredDegree is the d of Lemmas A.7 and A.10, plus one for the latest
 	// refresh, which the proof ignores.
 	RequiredDegree float64 `json:"required_degree"`
 	// MinRefresh is the least r that the theorem allows. It sets no greatest r.
 	// Corrupting a party must also take at least Δ_sync slots.
-	MinRefresh int `json:"min_refresh"`
+	MinRefresh clock.Slot `json:"min_refresh"`
 
 	// Broken says which premises do not hold, in words.
 	Broken []string `json:"broken_premises"`
@@ -73,7 +74,7 @@ func Theorem(d *stake.Distribution, params overlay.Params, corrupt stake.Share, 
 	if b.Gamma = (b.Alpha - b.Beta) / 6; b.Gamma > 1e-9 {
 		b.Hops = max(int(math.Ceil(1-math.Log(2*minStake)/math.Log1p(b.Gamma))), 1)
 	}
-	b.SyncDelay = 8 * b.Hops * cmp.Or(c.LinkDelay, 1)
+	b.SyncDelay = 8 * clock.Slot(b.Hops) * cmp.Or(c.LinkDelay, 1)
 	b.MinRefresh = max(b.SyncDelay, cmp.Or(c.LinkInitDelay, 1))
 
 	// Section A.4 adds ln 2 to δ in both lemmas, for the union over honest sets.
@@ -99,7 +100,7 @@ func Theorem(d *stake.Distribution, params overlay.Params, corrupt stake.Share, 
 	premise(b.CMin <= 1, "c_min = n·α_min is %.3g, above 1", b.CMin)
 	premise((b.Alpha-b.Beta)/2 >= b.Beta+minStake, "the honest share %.3g is below 3β + 2·α_min = %.3g", b.Alpha, 3*b.Beta+2*minStake)
 	premise(float64(params.Degree) >= b.RequiredDegree, "d is %d, and the proof needs %.0f", params.Degree, b.RequiredDegree)
-	premise(int64(params.Refresh) >= int64(b.MinRefresh), "r is %d slots, and must be at least %d", params.Refresh, b.MinRefresh)
+	premise(params.Refresh >= b.MinRefresh, "r is %d slots, and must be at least %d", params.Refresh, b.MinRefresh)
 	premise(!params.UniformSmall, "small parties pick uniformly, which the proof does not cover")
 	return b, nil
 }

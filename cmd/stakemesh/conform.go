@@ -78,7 +78,7 @@ func (f *conformFlags) run(cmd *cobra.Command) error {
 		return err
 	}
 	cfg := trials[0].cfg
-	theorem, err := expander.Theorem(cfg.Stake, cfg.Overlay, cfg.Corrupt, expander.Constants{LinkDelay: int(cfg.LinkDelay)})
+	theorem, err := expander.Theorem(cfg.Stake, cfg.Overlay, cfg.Corrupt, expander.Constants{LinkDelay: cfg.LinkDelay})
 	if err != nil {
 		return err
 	}

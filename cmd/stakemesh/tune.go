@@ -72,7 +72,7 @@ func newTuneCommand() *cobra.Command {
 	flags.StringVar(&f.html, "html", "", "also write a report with plots to this `file`")
 	addShareFlag(cmd, &f.beta, "beta", "the theorem's β: honest stake that may lie outside the backbone")
 	flags.Float64Var(&f.constants.CMax, "c-max", 10, "the theorem's c_max: no party may hold more than c_max/parties")
-	flags.IntVar(&f.constants.LinkDelay, "link-delay", 1, "the theorem's δ_sync: `slots` for two neighbours to synchronize")
+	flags.Int64Var((*int64)(&f.constants.LinkDelay), "link-delay", 1, "the theorem's δ_sync: `slots` for two neighbours to synchronize")
 	addSeedFlag(cmd, &f.study.Seed)
 	addJSONFlag(cmd, &f.asJSON)
 	return cmd

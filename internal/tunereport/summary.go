@@ -196,7 +196,7 @@ func (r Report) config() Section {
 	if !r.MeetsGoal() {
 		s.Title += ", which misses the goal"
 	}
-	if int64(p.Refresh) < int64(r.Rating.Theorem.MinRefresh) {
+	if p.Refresh < r.Rating.Theorem.MinRefresh {
 		s.Notes = []string{"r is as given by --refresh. It changes no measured figure: only the theorem asks for a larger one."}
 	}
 	return s
