@@ -190,8 +190,14 @@ func TestTransactionThatProvesNothingIsInvalid(t *testing.T) {
 	tampered := open(carol.Transfer(0, "bob", 1))
 	tampered.Transfer.Amount = 500
 	other := newFixture(t, praos.Suites{VRF: realSuites.VRF, KES: kes.Sum{Depth: 1}})
+	// For the neutral point as a key, this signs any message.
+	neutral, forged := [32]byte{1}, append([]byte{1}, make([]byte, 63)...)
+	unowned := *tampered
+	unowned.Owner, unowned.Signature = neutral, forged
 
 	for cause, tx := range map[string][]byte{
+		"its signature":         wire.Encode(unowned),
+		"the relay key":         carolWith(func(r *registration) { r.Relays[0].Key, r.Relays[0].Proof = neutral, forged }),
 		"signature is wrong":    wire.Encode(tampered),
 		"another network":       other.wallet("carol").Transfer(0, "bob", 1),
 		"malformed":             append(carol.Retire(0), 0),
