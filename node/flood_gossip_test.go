@@ -92,7 +92,8 @@ func TestFloodOfTransactionsDelaysBlocksByAtMostAFifth(t *testing.T) {
 	quiet, _ := blockDelays(t, false)
 	flooded, perSecond := blockDelays(t, true)
 	t.Logf("each node was delivered %.0f transactions a second", perSecond)
-	require.Greater(t, perSecond*float64(*txSize), (512<<10)/8.0, "there is no flood")
+	const gossipRate = 512 << 10 // the default, in bytes a second
+	require.Greater(t, perSecond*float64(*txSize), gossipRate/8.0, "there is no flood")
 	for name, figure := range map[string]func([]time.Duration) time.Duration{
 		"mean": func(delays []time.Duration) (mean time.Duration) {
 			for _, d := range delays {

@@ -243,7 +243,8 @@ func besiege(t testing.TB, connections int64) (report siegeReport) {
 	require.NoError(t, process.Wait())
 	require.Equal(t, 2, report.Links, "a stranger has a link, or a party has none")
 	require.NotZero(t, report.BadProofs)
-	require.LessOrEqual(t, report.Transport.Strangers, 512/2)
+	const maxStrangers = 512 // the transport's default, of which one host gets half
+	require.LessOrEqual(t, report.Transport.Strangers, maxStrangers/2)
 	report.ticketAdmitted, report.connections = admitted, done.Load()
 	return report
 }

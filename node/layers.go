@@ -23,7 +23,8 @@ type layers struct {
 	chains    *chainsync.Endpoint
 	gossip    *gossip.Gossip // nil if it is off
 
-	delays [lateBlocks]time.Duration // of the latest blocks, while each was the newest
+	delays   [lateBlocks]time.Duration // of the latest blocks, while each was the newest
+	lastDial error                     // why the latest attempt to connect failed, if any has
 }
 
 // assemble builds πsync on the endpoint, and starts the consensus code on it.
@@ -112,6 +113,10 @@ func (s *shell) blockArrived(b chain.Block) {
 	if s.cfg.OnBlock != nil {
 		s.cfg.OnBlock(Arrival{Block: b, Delay: delay, Newest: newest})
 	}
+}
+
+func (s *shell) dialFailed(to stake.Relay, err error) {
+	s.lastDial = fmt.Errorf("the last dial that failed, of %q: %w", to.Address, err)
 }
 
 // knows reports whether a key is a private peer's, or in a recent directory.

@@ -12,6 +12,7 @@ import (
 
 	"github.com/stakemesh/stakemesh/chain"
 	"github.com/stakemesh/stakemesh/clock"
+	"github.com/stakemesh/stakemesh/fnet/quicnet"
 	"github.com/stakemesh/stakemesh/node"
 	"github.com/stakemesh/stakemesh/overlay"
 	"github.com/stakemesh/stakemesh/stake"
@@ -46,6 +47,7 @@ func TestNodeWithOtherParametersIsRefusedByName(t *testing.T) {
 			n := w.start(1, logInto(&log), func(cfg *node.Config) { spoil(&cfg.Network) })
 			time.Sleep(5 * time.Second)
 			links := w.status(n).Overlay.Links
+			require.Equal(w, name != "nothing", errors.Is(w.warnings(n), quicnet.ErrNetwork), name)
 			require.NoError(w, n.Close())
 			require.Equal(w, name == "nothing", len(links) > 0, name)
 			require.Equal(w, name != "nothing", strings.Contains(log.String(), "networks differ"), "%s: %s", name, &log)

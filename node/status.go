@@ -74,13 +74,17 @@ func (s *shell) checkLinks(st overlay.Status) error {
 		}
 	}
 	alone := st.Party != "" && s.sync.indexes[len(s.sync.indexes)-1].Len() == 1
+	var warning error
 	switch {
 	case len(st.Links) == 0 && !alone:
-		return fmt.Errorf("%w: it has no link", ErrEclipsed)
+		warning = fmt.Errorf("%w: it has no link", ErrEclipsed)
 	case 2*chosen < st.Wanted && st.Wanted > 1:
-		return fmt.Errorf("%w: it reaches %d of the %d relays that it picked", ErrEclipsed, chosen, st.Wanted)
+		warning = fmt.Errorf("%w: it reaches %d of the %d relays that it picked", ErrEclipsed, chosen, st.Wanted)
 	}
-	return nil
+	if warning != nil && s.lastDial != nil {
+		return fmt.Errorf("%w; %w", warning, s.lastDial)
+	}
+	return warning
 }
 
 func (s *shell) checkTickets(st overlay.Status) error {

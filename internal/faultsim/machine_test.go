@@ -12,7 +12,6 @@ import (
 	"github.com/stakemesh/stakemesh/fnet"
 	"github.com/stakemesh/stakemesh/fsync"
 	"github.com/stakemesh/stakemesh/fvrf"
-	"github.com/stakemesh/stakemesh/node"
 	"github.com/stakemesh/stakemesh/overlay"
 	"github.com/stakemesh/stakemesh/praos"
 	"github.com/stakemesh/stakemesh/stake"
