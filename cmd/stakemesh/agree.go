@@ -34,7 +34,7 @@ func newAgreeCommand() *cobra.Command {
 		Example: "  stakemesh agree --protocol ba-half --parties 31 --adversary last-moment\n" +
 			"  stakemesh agree --protocol echo --adversary collude\n" +
 			"  stakemesh agree --protocol crusader-overlay --adversary isolate --victims 5",
-		Args: cobra.NoArgs,
+		Args: noArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
 	flags, c := cmd.Flags(), &f.config

@@ -23,7 +23,7 @@ func newCheckpointCommand() *cobra.Command {
 // newCommandGroup returns a command that only holds others.
 func newCommandGroup(name, short string, members ...*cobra.Command) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: name, Short: short, Args: cobra.NoArgs,
+		Use: name, Short: short, Args: noArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
 	for _, member := range members {

@@ -61,7 +61,7 @@ func newConformCommand() *cobra.Command {
 			"and compare all that honest parties fetch. The runs take the chosen adversaries, environments\n" +
 			"and bilaterals in turn. The exit code is 1 if the two worlds differ in any run.",
 		Example: "  stakemesh conform\n  stakemesh conform --stake validators.json --top 300 --corrupt 30%\n  stakemesh conform --delta-sync 1",
-		Args:    cobra.NoArgs,
+		Args:    noArgs,
 		RunE:    func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
 	f.register(cmd, conformRefresh)

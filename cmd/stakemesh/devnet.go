@@ -40,7 +40,7 @@ A second run on the same --dir goes on from the stored chain, with the stored se
 While it runs, status, submit and checkpoint work on DIR/node1 and the others.`,
 		Example: `  stakemesh devnet
   stakemesh devnet --nodes 8 --slots 100 --slot 100ms --dir devnet --json`,
-		Args: cobra.NoArgs,
+		Args: noArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
 	f.register(cmd)

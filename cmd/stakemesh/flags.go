@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"fmt"
 
 	"github.com/spf13/cobra"
 
@@ -54,4 +55,19 @@ func (f *overlayFlags) params(cmd *cobra.Command, parties int) (overlay.Params, 
 		params.MinStake = f.minStake
 	}
 	return params, params.Check()
+}
+
+// noArgs refuses a stray argument, and names the flag that takes a file if there is one.
+func noArgs(cmd *cobra.Command, args []string) error {
+	if len(args) == 0 || cmd.HasSubCommands() {
+		return cobra.NoArgs(cmd, args)
+	}
+	hint := fmt.Sprintf("see '%s --help'", cmd.CommandPath())
+	for _, name := range []string{"stake", "dir", "config"} {
+		if cmd.Flags().Lookup(name) != nil {
+			hint = fmt.Sprintf("did you mean --%s %s?", name, plain(args[0]))
+			break
+		}
+	}
+	return fmt.Errorf("%s takes flags only, and %q is none: %s", cmd.Name(), args[0], hint)
 }

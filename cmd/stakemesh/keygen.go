@@ -33,7 +33,7 @@ for each of its nodes. Secret files are for their owner alone, and are never ove
 		Example: `  stakemesh keygen --dir alice --id alice --relay 127.0.0.1:7001
   stakemesh keygen --dir bob --id bob --relay 127.0.0.1:7002 --relay 127.0.0.1:7003
   stakemesh keygen --dir alice --renew signing`,
-		Args: cobra.NoArgs,
+		Args: noArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
 	flags := cmd.Flags()

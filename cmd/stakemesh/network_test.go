@@ -154,6 +154,8 @@ func TestKeygenKeepsSecretsSecretAndOverwritesNothing(t *testing.T) {
 		"node --config @/a":                                       "relay-2.toml",
 		"status --config @/a/node.toml":                           "producer.toml",
 		"node --config @/b/node.toml":                             "'stakemesh keygen' makes one",
+		"tune pools.csv":                                          "did you mean --stake pools.csv?",
+		"node a.toml":                                             "did you mean --config a.toml?",
 		"submit pay":                                              "unknown command",
 	} {
 		o.refused(line, exitBadInput, cause)

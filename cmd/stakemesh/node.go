@@ -27,7 +27,7 @@ func newNodeCommand() *cobra.Command {
 		Long: `Run a relay, a block producer or a follower, as its configuration says. It logs to standard
 error, and serves /metrics and /health at its admin address.`,
 		Example: "  stakemesh node --config alice/node.toml",
-		Args:    cobra.NoArgs,
+		Args:    noArgs,
 		RunE:    func(cmd *cobra.Command, _ []string) error { return runNode(cmd, path) },
 	}
 	addConfigFlag(cmd, &path)

@@ -46,7 +46,7 @@ func newSettleCommand() *cobra.Command {
 			"With --string, give the reach and margin of one characteristic string.",
 		Example: "  stakemesh settle --corrupt 20% --eclipsed 1% --delta 2 --risk 1e-9\n" +
 			"  stakemesh settle --symbols A=0.2,S=0.8 --depth 50\n  stakemesh settle --string ASCR --from 2",
-		Args: cobra.NoArgs,
+		Args: noArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
 	flags := cmd.Flags()

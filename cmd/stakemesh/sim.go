@@ -53,7 +53,7 @@ func newSimCommand() *cobra.Command {
 			"the first epoch. The exit code is 1 if a block that an honest, uneclipsed party held k deep\n" +
 			"is contradicted.",
 		Example: "  stakemesh sim\n  stakemesh sim --stake validators.json --adversary eclipse --corrupt 30%\n  stakemesh sim --epoch 1200 --slots 6000",
-		Args:    cobra.NoArgs,
+		Args:    noArgs,
 		RunE:    func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
 	f.register(cmd, 100)

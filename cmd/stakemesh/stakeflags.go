@@ -60,17 +60,13 @@ func (f *stakeFlags) read(cmd *cobra.Command) (*stakefile.Result, error) {
 	if cmd.Flags().Changed("top") && (f.top < 1 || f.top > stakefile.MaxParties) {
 		return nil, fmt.Errorf("--top is %d: want 1 to %d", f.top, stakefile.MaxParties)
 	}
-	if len(f.paths) == 0 {
-		if f.options != (stakefile.Options{}) {
-			return nil, errors.New("--stake-field, --id-field and --decimal need a stake file")
-		}
-		d := stake.Generate(cmp.Or(f.top, f.generated, defaultParties), 1)
-		return &stakefile.Result{Distribution: d, Total: fmt.Sprint(d.Total())}, nil
+	if len(f.paths) == 0 && f.options != (stakefile.Options{}) {
+		return nil, errors.New("--stake-field, --id-field and --decimal need a stake file")
 	}
 
 	var r *stakefile.Result
 	if err := interruptible(cmd, func() (err error) {
-		r, err = f.readFiles(cmd)
+		r, err = f.readOrGenerate(cmd)
 		return err
 	}); err != nil {
 		return nil, err
@@ -81,7 +77,11 @@ func (f *stakeFlags) read(cmd *cobra.Command) (*stakefile.Result, error) {
 	return r, nil
 }
 
-func (f *stakeFlags) readFiles(cmd *cobra.Command) (*stakefile.Result, error) {
+func (f *stakeFlags) readOrGenerate(cmd *cobra.Command) (*stakefile.Result, error) {
+	if len(f.paths) == 0 {
+		d := stake.Generate(cmp.Or(f.top, f.generated, defaultParties), 1)
+		return &stakefile.Result{Distribution: d, Total: fmt.Sprint(d.Total())}, nil
+	}
 	var sources []stakefile.Source
 	for _, path := range f.paths {
 		if path == "-" {

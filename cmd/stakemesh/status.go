@@ -24,7 +24,7 @@ func newStatusCommand() *cobra.Command {
 		Long:  "Ask a running node for its chain, links and health. The exit code is 1 if it has a warning, or does not answer.",
 		Example: `  stakemesh status --config alice/node.toml
   stakemesh status --admin 127.0.0.1:7001 --account bob`,
-		Args: cobra.NoArgs,
+		Args: noArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			client, err := node.client()
 			if err != nil {

@@ -58,7 +58,7 @@ func newTuneCommand() *cobra.Command {
 			"than --max-eclipsed. With --min-stake only d is searched. With --degree that setting is rated\n" +
 			"instead, and a missed goal is a failure only if --max-eclipsed is given.",
 		Example: "  stakemesh tune --stake validators.json\n  stakemesh tune --stake pools.csv --degree 8 --corrupt 20% --html report.html",
-		Args:    cobra.NoArgs,
+		Args:    noArgs,
 		RunE:    func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
 	flags := cmd.Flags()
