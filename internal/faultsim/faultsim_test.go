@@ -16,7 +16,7 @@ var (
 	firstSeed = flag.Uint64("seed", 1, "the first seed of the fault simulation")
 	seeds     = flag.Uint64("seeds", 30, "how many seeds to run")
 	slots     = flag.Int64("slots", usualSlots, "for how many slots faults start")
-	trace     = flag.Bool("trace", false, "print each fault, block and change of chain")
+	trace     = flag.Bool("events", false, "print each fault, block and change of chain")
 )
 
 // usualSlots crosses one to three epochs.
@@ -31,7 +31,7 @@ func TestInvariantsHoldAndTheNetworkConvergesUnderFaults(t *testing.T) {
 		}
 		seen, err := run(o)
 		if err != nil {
-			t.Errorf("seed %d (repeat with -seed %[1]d -seeds 1 -slots %d -trace): %v", seed, *slots, err)
+			t.Errorf("seed %d (repeat with -seed %[1]d -seeds 1 -slots %d -events): %v", seed, *slots, err)
 		}
 		total = total.plus(seen)
 	}
