@@ -7,7 +7,7 @@
 // faults stop.
 //
 //	go test ./internal/faultsim -run Faults -seeds 1000
-//	go test ./internal/faultsim -run Faults -seed 417 -seeds 1 -trace -v
+//	go test ./internal/faultsim -run Faults -seed 417 -seeds 1 -events -v
 //
 // A second test runs real nodes over QUIC for as many slots as -soak says, and
 // checks that they do not grow.
