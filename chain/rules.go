@@ -18,8 +18,8 @@ var (
 // The methods are called from several goroutines at once, with bytes that any
 // peer may have made up.
 type Rules interface {
-	// ReadHeader parses a header, and sets Raw to raw. It must be quick.
-	ReadHeader(raw []byte) (*Header, error)
+	// ParseHeader parses a header, and sets Raw to raw. It must be quick.
+	ParseHeader(raw []byte) (*Header, error)
 	// CheckHeader decides whether the issuer had the right to make the header,
 	// typically by checking a leader proof and a signature. Nothing else is
 	// spent on a header before it passes. See [ErrNotYet].

@@ -90,7 +90,7 @@ func (p *IdealParty) represented(index *stake.Index) bool {
 		return false
 	}
 	entry, names := index.Party(position), p.ideal.names
-	return names.keys[string(entry.VRFKey)] == p &&
+	return names.keys[string(entry.TicketKey)] == p &&
 		slices.ContainsFunc(entry.Relays, func(r stake.Relay) bool { return names.relays[r.Key] == p })
 }
 

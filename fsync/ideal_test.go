@@ -29,8 +29,8 @@ func ExampleIdeal() {
 	f, _ := fsync.NewIdeal(v, fsync.IdealConfig{SyncDelay: 3})
 	alice, bob := f.Party("alice"), f.Party("bob")
 	index, _ := stake.NewIndex([]stake.Party{
-		{ID: "alice", Stake: 60, Relays: []stake.Relay{alice.GetRelay()}, VRFKey: alice.GetKey()},
-		{ID: "bob", Stake: 40, Relays: []stake.Relay{bob.GetRelay()}, VRFKey: bob.GetKey()},
+		{ID: "alice", Stake: 60, Relays: []stake.Relay{alice.GetRelay()}, TicketKey: alice.GetKey()},
+		{ID: "bob", Stake: 40, Relays: []stake.Relay{bob.GetRelay()}, TicketKey: bob.GetKey()},
 	}, stake.Seed{})
 	genesis := &chain.Header{ID: chain.ID{1}}
 	_ = alice.Setup(index, chain.EndingIn(genesis), nil)
@@ -58,7 +58,7 @@ func newIdealWorld(t *testing.T, cfg fsync.IdealConfig) *idealWorld {
 	require.NoError(t, err)
 	for _, id := range []stake.PartyID{"a", "b", "c", "d"} {
 		p := w.Party(id)
-		w.entries = append(w.entries, stake.Party{ID: id, Stake: 25, Relays: []stake.Relay{p.GetRelay()}, VRFKey: p.GetKey()})
+		w.entries = append(w.entries, stake.Party{ID: id, Stake: 25, Relays: []stake.Relay{p.GetRelay()}, TicketKey: p.GetKey()})
 	}
 	return w
 }
@@ -181,7 +181,7 @@ func TestInvalidSetupHaltsTheFunctionality(t *testing.T) {
 		`"e" is not represent`: func(w *idealWorld) error { return w.Party("e").Setup(newIndex(t, w.entries, 0), ofHeight(0), nil) },
 	} {
 		w := newIdealWorld(t, fsync.IdealConfig{})
-		w.entries[3].VRFKey = []byte("not from Fsync")
+		w.entries[3].TicketKey = []byte("not from Fsync")
 		for _, id := range []stake.PartyID{"a", "b"} {
 			require.NoError(t, w.Party(id).Setup(newIndex(t, w.entries, 0), ofHeight(0), nil))
 		}
@@ -204,7 +204,7 @@ func TestChainsOfOneGenesisMakeAValidSetup(t *testing.T) {
 func TestAdversaryCannotRegisterWhatAPartyOwns(t *testing.T) {
 	w := newIdealWorld(t, fsync.IdealConfig{})
 	require.ErrorIs(t, w.RegisterRelay(w.entries[0].Relays[0]), fsync.ErrTaken)
-	require.ErrorIs(t, w.RegisterKey(w.entries[0].VRFKey), fsync.ErrTaken)
+	require.ErrorIs(t, w.RegisterKey(w.entries[0].TicketKey), fsync.ErrTaken)
 	require.NoError(t, w.RegisterKey([]byte("its own")))
 }
 
@@ -212,7 +212,7 @@ func TestNewIndexTakesPartiesInAndOut(t *testing.T) {
 	w := newIdealWorld(t, fsync.IdealConfig{}).started()
 	e := w.Follower("e")
 	require.NoError(t, e.Setup(newIndex(t, w.entries, 0), ofHeight(0), nil))
-	next := newIndex(t, append(slices.Clone(w.entries[:3]), stake.Party{ID: "e", Stake: 1, Relays: []stake.Relay{e.GetRelay()}, VRFKey: e.GetKey()}), 1)
+	next := newIndex(t, append(slices.Clone(w.entries[:3]), stake.Party{ID: "e", Stake: 1, Relays: []stake.Relay{e.GetRelay()}, TicketKey: e.GetKey()}), 1)
 	for _, id := range []stake.PartyID{"a", "b", "c", "d", "e"} {
 		require.NoError(t, w.Party(id).SetIndex(20, next))
 	}

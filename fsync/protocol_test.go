@@ -36,7 +36,7 @@ func newRealWorld(t *testing.T) *realWorld {
 	for i := range d.Len() {
 		h := d.Holder(i)
 		w.keys = append(w.keys, w.vrf.GetKey(h.ID))
-		w.entries = append(w.entries, stake.Party{ID: h.ID, Stake: h.Stake, Relays: []stake.Relay{names.GetRelay(h.ID)}, VRFKey: w.keys[i].Public()})
+		w.entries = append(w.entries, stake.Party{ID: h.ID, Stake: h.Stake, Relays: []stake.Relay{names.GetRelay(h.ID)}, TicketKey: w.keys[i].Public()})
 	}
 	return w
 }
@@ -55,7 +55,7 @@ func (w *realWorld) open(party int, start clock.Slot) *fsync.Protocol {
 		Bilateral: w.links[start].Endpoint(),
 		Overlay: overlay.Config{
 			Params: overlay.Params{Degree: 4, Refresh: 10, MinStake: stake.Fraction(1, 30)},
-			Clock:  w.Virtual, Net: endpoint, Verifier: w.vrf, Rand: w.Rand("overlay"), Keys: w.keys[party : party+1], Start: start,
+			Clock:  w.Virtual, Net: endpoint, VRF: w.vrf, Rand: w.Rand("overlay"), TicketKeys: w.keys[party : party+1], Start: start,
 		},
 	})
 	require.NoError(w.t, err)

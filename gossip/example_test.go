@@ -29,7 +29,7 @@ func Example() {
 	keys := map[stake.PartyID][]fvrf.SecretKey{}
 	for _, id := range []stake.PartyID{"north", "south", "east"} {
 		keys[id] = append(keys[id], vrf.GetKey(id))
-		parties = append(parties, stake.Party{ID: id, Stake: 1, Relays: []stake.Relay{net.GetRelay(id)}, VRFKey: keys[id][0].Public()})
+		parties = append(parties, stake.Party{ID: id, Stake: 1, Relays: []stake.Relay{net.GetRelay(id)}, TicketKey: keys[id][0].Public()})
 	}
 	index := must(stake.NewIndex(parties, stake.Seed{}))
 
@@ -46,7 +46,7 @@ func Example() {
 		}))
 		must(overlay.New(overlay.Config{
 			Params: overlay.DefaultParams(len(parties)), Clock: v, Net: must(net.Attach(p.Relays[0].Key)),
-			Verifier: vrf, Rand: v.Rand(string(p.ID)), Keys: keys[p.ID], Protocols: []overlay.Protocol{last},
+			VRF: vrf, Rand: v.Rand(string(p.ID)), TicketKeys: keys[p.ID], Protocols: []overlay.Protocol{last},
 		}, index))
 	}
 	if err := last.Publish([]byte("attack at dawn")); err != nil {

@@ -118,7 +118,7 @@ func forgeChain(b *testing.B, blocks int, address string) (genesis []byte, _ cha
 	g := &praos.Genesis{Params: praos.DefaultParams(1), Start: time.Now().Add(-time.Duration(blocks+1) * time.Second), SlotLength: time.Second}
 	g.ActiveSlots, g.FinalDepth = stake.Fraction(1, 1), 2160
 	g.Parties = []praos.Party{keys.Entry(stake.Party{
-		ID: keys.Party, Stake: 1, Relays: []stake.Relay{{Key: relayOf(0).Key, Address: address}}, VRFKey: ticketKeyOf(0).Public(),
+		ID: keys.Party, Stake: 1, Relays: []stake.Relay{{Key: relayOf(0).Key, Address: address}}, TicketKey: ticketKeyOf(0).Public(),
 	})}
 	genesis, err := g.MarshalBinary()
 	require.NoError(b, err)

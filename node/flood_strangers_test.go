@@ -47,7 +47,7 @@ const (
 func siegeConfig(t testing.TB, host int, start time.Time, address string) node.Config {
 	var parties []stake.Party
 	for i := range firstForger + forgers {
-		p := stake.Party{ID: stake.PartyID(fmt.Sprint(i)), Stake: 1, VRFKey: ticketKeyOf(i).Public()}
+		p := stake.Party{ID: stake.PartyID(fmt.Sprint(i)), Stake: 1, TicketKey: ticketKeyOf(i).Public()}
 		p.Relays = []stake.Relay{{Key: relayOf(i).Key, Address: fmt.Sprint("never dialled ", i)}}
 		if i == besieged {
 			p.Stake, p.Relays[0].Address = 1<<60, address

@@ -66,8 +66,8 @@ func (s *shell) assemble() (err error) {
 		Bilateral: s.chains,
 		Prefer:    rules.Prefer,
 		Overlay: overlay.Config{
-			Params: cfg.Network.Overlay, Clock: s.loop, Net: s.endpoint, Verifier: cfg.Network.VRF, Rand: random,
-			Keys: cfg.TicketKeys, Protocols: protocols, Private: cfg.Private, Follow: max(cfg.Follow, 0),
+			Params: cfg.Network.Overlay, Clock: s.loop, Net: s.endpoint, VRF: cfg.Network.VRF, Rand: random,
+			TicketKeys: cfg.TicketKeys, Protocols: protocols, Private: cfg.Private, Follow: max(cfg.Follow, 0),
 			MaxFollowers: cfg.MaxFollowers, MaxFollowersPerHost: cfg.MaxFollowersPerHost,
 			OnRefuse: func(peer stake.RelayKey, reason overlay.Refusal) {
 				cfg.Logger.Debug("refused a link", "peer", peer, "reason", reason)

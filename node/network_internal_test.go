@@ -13,8 +13,8 @@ import (
 // A node of a later release has to join the networks of this one.
 func TestDefaultNetworkIDIsThatOfVersion1(t *testing.T) {
 	index, err := stake.NewIndex([]stake.Party{
-		{ID: "a", Stake: 1, VRFKey: []byte{1}, Relays: []stake.Relay{{Key: stake.RelayKey{1}, Address: "a"}}},
-		{ID: "b", Stake: 2, VRFKey: []byte{2}, Relays: []stake.Relay{{Key: stake.RelayKey{2}, Address: "b"}}},
+		{ID: "a", Stake: 1, TicketKey: []byte{1}, Relays: []stake.Relay{{Key: stake.RelayKey{1}, Address: "a"}}},
+		{ID: "b", Stake: 2, TicketKey: []byte{2}, Relays: []stake.Relay{{Key: stake.RelayKey{2}, Address: "b"}}},
 	}, stake.Seed{})
 	require.NoError(t, err)
 	n, err := Network{Start: time.Unix(1000, 0), Genesis: chain.Block{Header: &chain.Header{ID: chain.ID{7}}}, Index: index}.complete()

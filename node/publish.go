@@ -88,13 +88,13 @@ func checkForm(rules chain.Rules, b chain.Block) error {
 	case h.BodyRoot != chain.ID{} && (len(b.Body) != h.BodySize || chain.BodyRoot(b.Body) != h.BodyRoot):
 		return errors.New("its body is not the one that the header commits to")
 	}
-	read, err := rules.ReadHeader(h.Raw)
+	read, err := rules.ParseHeader(h.Raw)
 	if err != nil {
 		return fmt.Errorf("the Rules cannot read its Raw: %w", err)
 	}
 	if read.ID != h.ID || read.Parent != h.Parent || read.Height != h.Height || read.Slot != h.Slot ||
 		read.Issuer != h.Issuer || read.BodyRoot != h.BodyRoot || read.BodySize != h.BodySize {
-		return errors.New("the Rules read other fields from its Raw: make it with ReadHeader")
+		return errors.New("the Rules read other fields from its Raw: make it with ParseHeader")
 	}
 	return nil
 }

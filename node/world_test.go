@@ -41,7 +41,7 @@ type plainHeader struct {
 	Size         uint32
 }
 
-func (plainRules) ReadHeader(raw []byte) (*chain.Header, error) {
+func (plainRules) ParseHeader(raw []byte) (*chain.Header, error) {
 	var h plainHeader
 	if n, err := binary.Decode(raw, binary.BigEndian, &h); err != nil || n != len(raw) {
 		return nil, errors.New("malformed")
@@ -81,7 +81,7 @@ func blockOn(parent chain.Chain, slot clock.Slot, body []byte) chain.Block {
 		h.Height = 0
 	}
 	raw, _ := binary.Append(nil, binary.BigEndian, h)
-	header, _ := plainRules{}.ReadHeader(raw)
+	header, _ := plainRules{}.ParseHeader(raw)
 	return chain.Block{Header: header, Body: body}
 }
 
@@ -106,7 +106,7 @@ func indexOf(t testing.TB, seed byte, hosts ...int) *stake.Index {
 	var parties []stake.Party
 	for _, host := range hosts {
 		parties = append(parties, stake.Party{
-			ID: stake.PartyID(fmt.Sprint("party", host)), Stake: 100, Relays: []stake.Relay{relayOf(host)}, VRFKey: ticketKeyOf(host).Public(),
+			ID: stake.PartyID(fmt.Sprint("party", host)), Stake: 100, Relays: []stake.Relay{relayOf(host)}, TicketKey: ticketKeyOf(host).Public(),
 		})
 	}
 	index, err := stake.NewIndex(parties, stake.Seed{seed})

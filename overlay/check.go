@@ -58,5 +58,5 @@ func (c checker) checkStamp(stamp clock.Slot) Refusal {
 
 // checkProof touches nothing that changes, so it can run off the loop.
 func (c checker) checkProof(t Ticket, index *stake.Index, owner int) bool {
-	return c.verifier.Verify(index.Party(owner).VRFKey, t.Input(c.params.Network), t.Output, t.Proof)
+	return c.verifier.Verify(index.Party(owner).TicketKey, t.Input(c.params.Network), t.Output, t.Proof)
 }

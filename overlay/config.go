@@ -15,15 +15,15 @@ import (
 
 // Config describes one relay's overlay. The fields down to Rand are required.
 type Config struct {
-	Params   Params
-	Clock    clock.Clock
-	Net      fnet.Endpoint // the overlay serves it; its key says which party this is
-	Verifier fvrf.Verifier
-	Rand     *rand.Rand // spreads dials and picks whom to follow; never used for tickets
+	Params Params
+	Clock  clock.Clock
+	Net    fnet.Endpoint // the overlay serves it; its key says which party this is
+	VRF    fvrf.Verifier
+	Rand   *rand.Rand // spreads dials and picks whom to follow; never used for tickets
 
-	// Keys are the party's ticket keys. Each epoch uses the one that its index
+	// TicketKeys are the party's ticket keys. Each epoch uses the one that its index
 	// names, so a new key is added ahead of time. With none, no ticket is drawn.
-	Keys []fvrf.SecretKey
+	TicketKeys []fvrf.SecretKey
 	// Protocols run on every link.
 	Protocols []Protocol
 	// Start is the paper's round 0. The d draws that live in that slot are good
@@ -59,14 +59,14 @@ type Config struct {
 // complete checks the configuration, and returns it with its defaults filled in.
 func (c Config) complete() (Config, error) {
 	switch {
-	case c.Clock == nil || c.Net == nil || c.Verifier == nil || c.Rand == nil:
-		return c, errors.New("the overlay needs a Clock, a Net, a Verifier and a Rand")
-	case slices.Contains(c.Keys, nil):
+	case c.Clock == nil || c.Net == nil || c.VRF == nil || c.Rand == nil:
+		return c, errors.New("the overlay needs a Clock, a Net, a VRF and a Rand")
+	case slices.Contains(c.TicketKeys, nil):
 		return c, errors.New("one of the ticket keys is nil")
 	case slices.Contains(c.Protocols, nil):
 		return c, errors.New("one of the protocols is nil")
 	}
-	c.Keys, c.Protocols, c.Private = slices.Clone(c.Keys), slices.Clone(c.Protocols), slices.Clone(c.Private)
+	c.TicketKeys, c.Protocols, c.Private = slices.Clone(c.TicketKeys), slices.Clone(c.Protocols), slices.Clone(c.Private)
 	c.MaxFollowers = cmp.Or(c.MaxFollowers, defaultMaxFollowers)
 	c.MaxFollowersPerHost = cmp.Or(c.MaxFollowersPerHost, defaultMaxFollowersPerHost)
 	c.TicketDeadline = cmp.Or(max(c.TicketDeadline, 0), defaultTicketDeadline)

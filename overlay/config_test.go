@@ -24,7 +24,7 @@ func TestBadConfigurationIsRefusedByName(t *testing.T) {
 		"the skew is":        func(c *overlay.Config) { c.Params.Skew = math.MaxInt64 },
 		"the dial window is": func(c *overlay.Config) { c.Params.DialWindow = math.MaxInt64 },
 		"the inbound limit":  func(c *overlay.Config) { c.Params.MaxInbound = -1 },
-		"ticket keys is nil": func(c *overlay.Config) { c.Keys = []fvrf.SecretKey{nil} },
+		"ticket keys is nil": func(c *overlay.Config) { c.TicketKeys = []fvrf.SecretKey{nil} },
 		"protocols is nil":   func(c *overlay.Config) { c.Protocols = []overlay.Protocol{nil} },
 		"message kind 15":    func(c *overlay.Config) { c.Protocols = []overlay.Protocol{squatter{}} },
 	} {
@@ -32,7 +32,7 @@ func TestBadConfigurationIsRefusedByName(t *testing.T) {
 			w := evenWorld(t, 2, 1)
 			endpoint, err := w.net.Attach(w.relay(0).Key)
 			require.NoError(t, err)
-			cfg := overlay.Config{Params: w.params, Clock: w.Virtual, Net: endpoint, Verifier: w.vrf, Rand: w.Rand("")}
+			cfg := overlay.Config{Params: w.params, Clock: w.Virtual, Net: endpoint, VRF: w.vrf, Rand: w.Rand("")}
 			spoil(&cfg)
 			_, err = overlay.New(cfg, w.index)
 			assert.ErrorContains(t, err, cause)

@@ -54,8 +54,8 @@ func (o *Overlay) identity(index *stake.Index) (self int, key fvrf.SecretKey) {
 	if !listed {
 		return 0, nil
 	}
-	for _, key := range o.cfg.Keys {
-		if bytes.Equal(key.Public(), index.Party(self).VRFKey) {
+	for _, key := range o.cfg.TicketKeys {
+		if bytes.Equal(key.Public(), index.Party(self).TicketKey) {
 			return self, key
 		}
 	}

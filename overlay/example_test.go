@@ -34,7 +34,7 @@ func Example() {
 	for _, id := range []stake.PartyID{"alice", "bob"} {
 		key := vrf.GetKey(id)
 		keys = append(keys, key)
-		parties = append(parties, stake.Party{ID: id, Stake: 50, Relays: []stake.Relay{net.GetRelay(id)}, VRFKey: key.Public()})
+		parties = append(parties, stake.Party{ID: id, Stake: 50, Relays: []stake.Relay{net.GetRelay(id)}, TicketKey: key.Public()})
 	}
 	index, err := stake.NewIndex(parties, stake.Seed{1})
 	if err != nil {
@@ -43,8 +43,8 @@ func Example() {
 	for i, p := range parties {
 		endpoint, _ := net.Attach(p.Relays[0].Key)
 		_, err := overlay.New(overlay.Config{
-			Params: overlay.DefaultParams(len(parties)), Clock: v, Net: endpoint, Verifier: vrf, Rand: v.Rand(string(p.ID)),
-			Keys: keys[i : i+1], Protocols: []overlay.Protocol{greeter(p.ID)},
+			Params: overlay.DefaultParams(len(parties)), Clock: v, Net: endpoint, VRF: vrf, Rand: v.Rand(string(p.ID)),
+			TicketKeys: keys[i : i+1], Protocols: []overlay.Protocol{greeter(p.ID)},
 		}, index)
 		if err != nil {
 			log.Fatal(err)

@@ -32,7 +32,7 @@ type claim struct {
 // onTicket is "Handling incoming connections" in Figure 5.
 func (l *link) onTicket(payload []byte) {
 	o := l.overlay
-	ticket, err := DecodeTicket(payload)
+	ticket, err := ParseTicket(payload)
 	if err != nil {
 		o.noteRefusal(l, ErrMalformed)
 		l.Close(ErrMalformed)

@@ -69,7 +69,7 @@ func New(cfg Config, index *stake.Index) (*Overlay, error) {
 	o := &Overlay{
 		cfg:            cfg,
 		self:           cfg.Net.Self(),
-		checker:        checker{params: cfg.Params, clock: cfg.Clock, verifier: cfg.Verifier, self: cfg.Net.Self(), start: cfg.Start},
+		checker:        checker{params: cfg.Params, clock: cfg.Clock, verifier: cfg.VRF, self: cfg.Net.Self(), start: cfg.Start},
 		protocol:       map[fnet.Kind]int{},
 		epochs:         schedule.New(index),
 		draws:          map[clock.Slot]*stake.Index{},

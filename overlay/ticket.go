@@ -51,8 +51,8 @@ func (t Ticket) Encode() []byte {
 	return wire.Encode(ticketMessage{Owner: []byte(t.Owner), Stamp: t.Stamp, Number: t.Number, Seed: t.Seed[:], Output: t.Output[:], Proof: t.Proof})
 }
 
-// DecodeTicket reads what [Ticket.Encode] writes, or fails with [ErrMalformed].
-func DecodeTicket(payload []byte) (Ticket, error) {
+// ParseTicket reads what [Ticket.Encode] writes, or fails with [ErrMalformed].
+func ParseTicket(payload []byte) (Ticket, error) {
 	m, err := wire.Decode[ticketMessage](payload)
 	if err != nil {
 		return Ticket{}, fmt.Errorf("%w: %w", ErrMalformed, err)

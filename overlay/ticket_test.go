@@ -55,8 +55,8 @@ func (s *scene) Verify(key fvrf.PublicKey, input []byte, output fvrf.Output, pro
 // and from a bare Checker.
 func (s *scene) show(t overlay.Ticket, want overlay.Refusal) *caller {
 	s.Helper()
-	err := overlay.Checker{Params: s.params, Clock: s.Virtual, Verifier: s.vrf, Self: s.to.Key}.Check(t, s.index, s.from.Key)
-	receiver := s.start(s.to, withoutKeys, func(cfg *overlay.Config) { cfg.Verifier = s })
+	err := overlay.Checker{Params: s.params, Clock: s.Virtual, VRF: s.vrf, Self: s.to.Key}.Check(t, s.index, s.from.Key)
+	receiver := s.start(s.to, withoutKeys, func(cfg *overlay.Config) { cfg.VRF = s })
 	s.proofs = 0
 	c := s.call(s.from, s.to, t)
 	require.Equal(s, []overlay.Refusal{want}, c.answers)
@@ -98,7 +98,7 @@ func TestTicketFromTheFutureIsRefused(t *testing.T) {
 
 func TestBeforeSlotZeroExactlyTheFirstDrawsAreGood(t *testing.T) {
 	s := newScene(t)
-	checker := overlay.Checker{Params: s.params, Clock: clock.NewVirtual(clock.VirtualConfig{Start: -15}), Verifier: s.vrf}
+	checker := overlay.Checker{Params: s.params, Clock: clock.NewVirtual(clock.VirtualConfig{Start: -15}), VRF: s.vrf}
 	for stamp, want := range map[clock.Slot]error{-30: overlay.ErrExpired, -20: nil, 0: nil, 10: overlay.ErrFuture} {
 		ticket := s.draw(stamp, 1)
 		checker.Self = s.to.Key
@@ -206,13 +206,13 @@ func TestOneTicketOpensOneLink(t *testing.T) {
 func realTicket(tb testing.TB) (overlay.Checker, overlay.Ticket, *stake.Index) {
 	key := ecvrf.Suite{}.NewKey([32]byte{1})
 	index, err := stake.NewIndex([]stake.Party{
-		{ID: "alice", Stake: 1, VRFKey: key.Public(), Relays: []stake.Relay{{Key: stake.RelayKey{1}, Address: "a:1"}}},
-		{ID: "bob", Stake: 999, VRFKey: ecvrf.Suite{}.NewKey([32]byte{2}).Public(), Relays: []stake.Relay{{Key: stake.RelayKey{2}, Address: "b:1"}}},
+		{ID: "alice", Stake: 1, TicketKey: key.Public(), Relays: []stake.Relay{{Key: stake.RelayKey{1}, Address: "a:1"}}},
+		{ID: "bob", Stake: 999, TicketKey: ecvrf.Suite{}.NewKey([32]byte{2}).Public(), Relays: []stake.Relay{{Key: stake.RelayKey{2}, Address: "b:1"}}},
 	}, stake.Seed{3})
 	require.NoError(tb, err)
 	params := overlay.DefaultParams(2)
 	params.Network = [32]byte{4}
-	checker := overlay.Checker{Params: params, Clock: clock.NewVirtual(clock.VirtualConfig{}), Verifier: ecvrf.Suite{}, Self: stake.RelayKey{2}}
+	checker := overlay.Checker{Params: params, Clock: clock.NewVirtual(clock.VirtualConfig{}), VRF: ecvrf.Suite{}, Self: stake.RelayKey{2}}
 	return checker, overlay.Ticket{Owner: "alice", Stamp: -100, Number: 1, Seed: index.Seed()}.Drawn(key, params.Network), index
 }
 
@@ -221,7 +221,7 @@ func TestTicketOfVersionOneIsStillWrittenAndAdmitted(t *testing.T) {
 	text, err := os.ReadFile("testdata/v1/ticket.hex")
 	require.NoError(t, err)
 	require.Equal(t, strings.TrimSpace(string(text)), hex.EncodeToString(ticket.Encode()))
-	decoded, err := overlay.DecodeTicket(ticket.Encode())
+	decoded, err := overlay.ParseTicket(ticket.Encode())
 	require.NoError(t, err)
 	require.NoError(t, checker.Check(decoded, index, stake.RelayKey{1}))
 }
@@ -230,13 +230,13 @@ func TestTicketOfVersionOneIsStillWrittenAndAdmitted(t *testing.T) {
 // that of the bare VRF check.
 func BenchmarkTicketCheck(b *testing.B) {
 	checker, ticket, index := realTicket(b)
-	encoded, input, key := ticket.Encode(), ticket.Input(checker.Params.Network), index.Party(0).VRFKey
+	encoded, input, key := ticket.Encode(), ticket.Input(checker.Params.Network), index.Party(0).TicketKey
 	var bare, whole time.Duration
 	for b.Loop() {
 		start := time.Now()
-		valid := checker.Verifier.Verify(key, input, ticket.Output, ticket.Proof)
+		valid := checker.VRF.Verify(key, input, ticket.Output, ticket.Proof)
 		between := time.Now()
-		decoded, _ := overlay.DecodeTicket(encoded)
+		decoded, _ := overlay.ParseTicket(encoded)
 		err := checker.Check(decoded, index, stake.RelayKey{1})
 		bare, whole = bare+between.Sub(start), whole+time.Since(between)
 		if !valid || err != nil {
@@ -251,7 +251,7 @@ func FuzzTicket(f *testing.F) {
 	f.Add(genuine.Encode())
 	f.Add(overlay.Ticket{Stamp: math.MinInt64}.Encode())
 	f.Fuzz(func(t *testing.T, payload []byte) {
-		ticket, err := overlay.DecodeTicket(payload)
+		ticket, err := overlay.ParseTicket(payload)
 		if err != nil {
 			require.ErrorIs(t, err, overlay.ErrMalformed)
 			return

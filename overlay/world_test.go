@@ -37,7 +37,7 @@ func newWorld(tb testing.TB, d *stake.Distribution, params overlay.Params) *worl
 	for i := range d.Len() {
 		h := d.Holder(i)
 		w.keys = append(w.keys, w.vrf.GetKey(h.ID))
-		w.parties = append(w.parties, stake.Party{ID: h.ID, Stake: h.Stake, VRFKey: w.keys[i].Public(), Relays: []stake.Relay{w.net.GetRelay(h.ID)}})
+		w.parties = append(w.parties, stake.Party{ID: h.ID, Stake: h.Stake, TicketKey: w.keys[i].Public(), Relays: []stake.Relay{w.net.GetRelay(h.ID)}})
 	}
 	w.index = w.newIndex(w.parties, 1)
 	return w
@@ -73,9 +73,9 @@ func (w *world) relay(party int) stake.Relay { return w.parties[party].Relays[0]
 func (w *world) start(relay stake.Relay, changes ...func(*overlay.Config)) *overlay.Overlay {
 	endpoint, err := w.net.Attach(relay.Key)
 	require.NoError(w, err)
-	cfg := overlay.Config{Params: w.params, Clock: w.Virtual, Net: endpoint, Verifier: w.vrf, Rand: w.Rand(relay.Address)}
+	cfg := overlay.Config{Params: w.params, Clock: w.Virtual, Net: endpoint, VRF: w.vrf, Rand: w.Rand(relay.Address)}
 	if party, ok := w.index.FindRelay(relay.Key); ok {
-		cfg.Keys = []fvrf.SecretKey{w.keys[party]}
+		cfg.TicketKeys = []fvrf.SecretKey{w.keys[party]}
 	}
 	for _, change := range changes {
 		change(&cfg)
@@ -92,7 +92,7 @@ func (w *world) startAll(changes ...func(*overlay.Config)) (all []*overlay.Overl
 	return all
 }
 
-func withoutKeys(cfg *overlay.Config) { cfg.Keys = nil }
+func withoutKeys(cfg *overlay.Config) { cfg.TicketKeys = nil }
 
 func (w *world) ticket(index *stake.Index, owner int, stamp clock.Slot, number uint32) overlay.Ticket {
 	t := overlay.Ticket{Owner: w.parties[owner].ID, Stamp: stamp, Number: number, Seed: index.Seed()}

@@ -32,7 +32,7 @@ func Example() {
 	var parties []*praos.Keys
 	for i, id := range []stake.PartyID{"alice", "bob", "carol"} {
 		keys, link := suites.NewKeys(id, [32]byte{byte(i)}), sync.Party(id)
-		check(finit.Register(keys.Entry(stake.Party{ID: id, Stake: 100, Relays: []stake.Relay{link.GetRelay()}, VRFKey: link.GetKey()})))
+		check(finit.Register(keys.Entry(stake.Party{ID: id, Stake: 100, Relays: []stake.Relay{link.GetRelay()}, TicketKey: link.GetKey()})))
 		parties = append(parties, keys)
 	}
 	genesis, err := finit.Finish(rand.NewChaCha8([32]byte{})) // a deployment uses crypto/rand.Reader

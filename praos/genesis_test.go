@@ -57,7 +57,7 @@ func TestBadGenesisIsRefusedWithItsCause(t *testing.T) {
 		"no party":            func(g *praos.Genesis) { g.Parties = nil },
 		"registering takes":   func(g *praos.Genesis) { g.StakeToRegister = 1001 },
 		"same leader key":     func(g *praos.Genesis) { g.Parties[0].LeaderKey = g.Parties[1].LeaderKey },
-		"same VRF key":        func(g *praos.Genesis) { g.Parties[0].VRFKey = g.Parties[1].VRFKey },
+		"same ticket key":     func(g *praos.Genesis) { g.Parties[0].TicketKey = g.Parties[1].TicketKey },
 		"missing":             func(g *praos.Genesis) { g.Parties[0].SigningKey = nil },
 		"small order":         func(g *praos.Genesis) { g.Parties[0].LeaderKey = make([]byte, 32) },
 		"invalid KES key":     func(g *praos.Genesis) { g.Parties[0].SigningKey = []byte{1} },

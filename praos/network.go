@@ -46,7 +46,7 @@ func NewNetwork(g *Genesis, suites Suites, open OpenLedger) (*Network, error) {
 		return nil, fmt.Errorf("%w: its KESLifetime gives signing keys %d periods, and the KES suite gives them %d", ErrInvalidGenesis, want, has)
 	}
 	for _, p := range first.parties {
-		if err := errors.Join(suites.VRF.CheckKey(p.VRFKey), suites.VRF.CheckKey(p.LeaderKey), suites.KES.CheckKey(p.SigningKey)); err != nil {
+		if err := errors.Join(suites.VRF.CheckKey(p.TicketKey), suites.VRF.CheckKey(p.LeaderKey), suites.KES.CheckKey(p.SigningKey)); err != nil {
 			return nil, fmt.Errorf("%w: party %q: %w", ErrInvalidGenesis, p.ID, err)
 		}
 	}

@@ -66,8 +66,8 @@ func (m *mesh) boot(i int) {
 	require.NoError(m, err)
 	sync, err := fsync.NewProtocol(fsync.ProtocolConfig{Bilateral: links, Overlay: overlay.Config{
 		Params: overlay.Params{Degree: p.Degree, Refresh: p.Refresh, MinStake: stake.Fraction(1, 8), Network: m.net.ID()},
-		Clock:  m.clock, Net: endpoint, Verifier: m.suites.VRF, Rand: m.clock.Rand(string(partyID(i))),
-		Keys: []fvrf.SecretKey{m.suites.VRF.NewKey(seedOf("ticket %d", i))}, Follow: 2,
+		Clock:  m.clock, Net: endpoint, VRF: m.suites.VRF, Rand: m.clock.Rand(string(partyID(i))),
+		TicketKeys: []fvrf.SecretKey{m.suites.VRF.NewKey(seedOf("ticket %d", i))}, Follow: 2,
 	}})
 	require.NoError(m, err)
 	require.NoError(m, n.Start(sync))

@@ -126,7 +126,7 @@ type packedRelay struct {
 func packParties(parties []Party) []packedParty {
 	packed := make([]packedParty, len(parties))
 	for i, p := range parties {
-		packed[i] = packedParty{ID: p.ID, Stake: p.Stake, TicketKey: p.VRFKey, LeaderKey: p.LeaderKey, SigningKey: p.SigningKey, SigningStart: p.SigningStart}
+		packed[i] = packedParty{ID: p.ID, Stake: p.Stake, TicketKey: p.TicketKey, LeaderKey: p.LeaderKey, SigningKey: p.SigningKey, SigningStart: p.SigningStart}
 		for _, r := range p.Relays {
 			packed[i].Relays = append(packed[i].Relays, packedRelay{Key: r.Key, Address: r.Address})
 		}
@@ -137,7 +137,7 @@ func packParties(parties []Party) []packedParty {
 func unpackParties(packed []packedParty) []Party {
 	parties := make([]Party, len(packed))
 	for i, p := range packed {
-		parties[i] = Party{stake.Party{ID: p.ID, Stake: p.Stake, VRFKey: p.TicketKey}, p.LeaderKey, p.SigningKey, p.SigningStart}
+		parties[i] = Party{stake.Party{ID: p.ID, Stake: p.Stake, TicketKey: p.TicketKey}, p.LeaderKey, p.SigningKey, p.SigningStart}
 		for _, r := range p.Relays {
 			parties[i].Relays = append(parties[i].Relays, stake.Relay{Key: r.Key, Address: r.Address})
 		}

@@ -99,7 +99,7 @@ func (r *rig) freshNetwork() *praos.Network {
 
 func (r *rig) entry(i int, amount uint64) stake.Party {
 	return stake.Party{
-		ID: partyID(i), Stake: amount, VRFKey: r.suites.VRF.NewKey(seedOf("ticket %d", i)).Public(),
+		ID: partyID(i), Stake: amount, TicketKey: r.suites.VRF.NewKey(seedOf("ticket %d", i)).Public(),
 		Relays: []stake.Relay{{Key: seedOf("relay %d", i), Address: fmt.Sprintf("p%d.invalid:1", i)}},
 	}
 }
@@ -272,7 +272,7 @@ func (r *rig) idealSync(n int, delay clock.Slot) *fsync.Ideal {
 	entries := map[stake.PartyID]stake.Party{}
 	f, err := fsync.NewIdeal(r.clock, fsync.IdealConfig{SyncDelay: delay, Blocks: r.blocks, Adversary: fsync.IdealAdversary{
 		ChooseRelay: func(id stake.PartyID) stake.Relay { return entries[id].Relays[0] },
-		ChooseKey:   func(id stake.PartyID) fvrf.PublicKey { return entries[id].VRFKey },
+		ChooseKey:   func(id stake.PartyID) fvrf.PublicKey { return entries[id].TicketKey },
 	}})
 	require.NoError(r, err)
 	for i := range n {

@@ -36,7 +36,7 @@ func newRules(network *Network, c clock.Clock, k walker) *rules {
 	}
 }
 
-func (r *rules) ReadHeader(raw []byte) (*chain.Header, error) { return ParseHeader(raw) }
+func (r *rules) ParseHeader(raw []byte) (*chain.Header, error) { return ParseHeader(raw) }
 
 func (r *rules) Prefer(a, b chain.Chain) bool { return chain.Longer(a, b) }
 

@@ -11,9 +11,9 @@ import (
 
 // Limits on a directory entry. They keep an index small, as every node holds several.
 const (
-	MaxRelays      = 16  // relays of one party
-	MaxAddressSize = 260 // bytes: the longest DNS name, and a port
-	maxVRFKeySize  = 128 // bytes
+	MaxRelays        = 16  // relays of one party
+	MaxAddressSize   = 260 // bytes: the longest DNS name, and a port
+	maxTicketKeySize = 128 // bytes
 )
 
 // RelayKey is the public key with which a relay authenticates its connections.
@@ -58,10 +58,10 @@ type Relay struct {
 
 // Party is one party's entry in the master index.
 type Party struct {
-	ID     PartyID
-	Stake  uint64
-	Relays []Relay // they share the party's links
-	VRFKey []byte  // the public key of its tickets
+	ID        PartyID
+	Stake     uint64
+	Relays    []Relay // they share the party's links
+	TicketKey []byte  // the public key of its tickets
 }
 
 // Index is a valid master index: the directory ND, the stake distribution SD
@@ -75,8 +75,8 @@ type Index struct {
 }
 
 // NewIndex checks the paper's rules: each party appears once, with stake, and
-// no relay, address or VRF key appears twice. Shares add up to 1 by construction.
-// Whether a VRF key is a sound one is for its suite to say.
+// no relay, address or ticket key appears twice. Shares add up to 1 by construction.
+// Whether a ticket key is a sound one is for its suite to say.
 func NewIndex(parties []Party, seed Seed) (*Index, error) {
 	holders := make([]Holder, len(parties))
 	for i, p := range parties {
@@ -94,7 +94,7 @@ func NewIndex(parties []Party, seed Seed) (*Index, error) {
 	}
 	for _, p := range parties {
 		position, _ := distribution.Find(p.ID)
-		p.Relays, p.VRFKey = slices.Clone(p.Relays), bytes.Clone(p.VRFKey)
+		p.Relays, p.TicketKey = slices.Clone(p.Relays), bytes.Clone(p.TicketKey)
 		x.parties[position] = p
 	}
 	if err := x.checkDirectory(); err != nil {
@@ -107,13 +107,13 @@ func NewIndex(parties []Party, seed Seed) (*Index, error) {
 func (x *Index) checkDirectory() error {
 	keys, addresses := map[string]PartyID{}, map[string]PartyID{}
 	for position, p := range x.parties {
-		if len(p.VRFKey) == 0 || len(p.VRFKey) > maxVRFKeySize {
-			return fmt.Errorf("%w: party %q: a VRF key has 1 to %d bytes", ErrInvalid, p.ID, maxVRFKeySize)
+		if len(p.TicketKey) == 0 || len(p.TicketKey) > maxTicketKeySize {
+			return fmt.Errorf("%w: party %q: a ticket key has 1 to %d bytes", ErrInvalid, p.ID, maxTicketKeySize)
 		}
-		if other, taken := keys[string(p.VRFKey)]; taken {
-			return fmt.Errorf("%w: parties %q and %q have the same VRF key", ErrInvalid, other, p.ID)
+		if other, taken := keys[string(p.TicketKey)]; taken {
+			return fmt.Errorf("%w: parties %q and %q have the same ticket key", ErrInvalid, other, p.ID)
 		}
-		keys[string(p.VRFKey)] = p.ID
+		keys[string(p.TicketKey)] = p.ID
 		if len(p.Relays) == 0 || len(p.Relays) > MaxRelays {
 			return fmt.Errorf("%w: party %q has %d relays: want 1 to %d", ErrInvalid, p.ID, len(p.Relays), MaxRelays)
 		}
@@ -140,7 +140,7 @@ func (x *Index) hash() [32]byte {
 	for _, p := range x.parties {
 		text(string(p.ID))
 		number(p.Stake)
-		text(string(p.VRFKey))
+		text(string(p.TicketKey))
 		number(uint64(len(p.Relays)))
 		for _, r := range p.Relays {
 			b = append(b, r.Key[:]...)

@@ -91,7 +91,7 @@ func parties() []stake.Party {
 	var parties []stake.Party
 	for i, id := range []stake.PartyID{"a", "b", "c"} {
 		relay := stake.Relay{Key: stake.RelayKey{byte(i)}, Address: string(id) + ":1"}
-		parties = append(parties, stake.Party{ID: id, Stake: uint64(i + 1), Relays: []stake.Relay{relay}, VRFKey: []byte(id)})
+		parties = append(parties, stake.Party{ID: id, Stake: uint64(i + 1), Relays: []stake.Relay{relay}, TicketKey: []byte(id)})
 	}
 	return parties
 }
@@ -118,8 +118,8 @@ func TestInvalidIndexIsRefusedWithItsCause(t *testing.T) {
 		"an id has":           func(p []stake.Party) { p[1].ID = "" },
 		"holds no stake":      func(p []stake.Party) { p[1].Stake = 0 },
 		"does not fit":        func(p []stake.Party) { p[1].Stake = math.MaxUint64 },
-		"the same VRF key":    func(p []stake.Party) { p[1].VRFKey = p[0].VRFKey },
-		"a VRF key has":       func(p []stake.Party) { p[1].VRFKey = nil },
+		"the same ticket key": func(p []stake.Party) { p[1].TicketKey = p[0].TicketKey },
+		"a ticket key has":    func(p []stake.Party) { p[1].TicketKey = nil },
 		"has 0 relays":        func(p []stake.Party) { p[1].Relays = nil },
 		"relay key":           func(p []stake.Party) { p[1].Relays[0].Key = p[0].Relays[0].Key },
 		`address "a:1" is li`: func(p []stake.Party) { p[1].Relays[0].Address = "a:1" },

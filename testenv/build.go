@@ -77,7 +77,7 @@ func (w *World) begin(mode network.Mode) (err error) {
 		holder, key := cfg.Stake.Holder(position), cfg.VRF.NewKey(secret(random))
 		w.keys = append(w.keys, key)
 		w.directory = append(w.directory, stake.Party{
-			ID: holder.ID, Stake: holder.Stake, Relays: []stake.Relay{names.GetRelay(holder.ID)}, VRFKey: key.Public(),
+			ID: holder.ID, Stake: holder.Stake, Relays: []stake.Relay{names.GetRelay(holder.ID)}, TicketKey: key.Public(),
 		})
 	}
 	w.execution, err = cfg.Environment.Begin(Stage{
@@ -121,7 +121,7 @@ func (w *World) checkIndex(index *stake.Index) error {
 		return fmt.Errorf("%w: an index has %d parties, and the world %d", fsync.ErrInvalidSetup, index.Len(), len(w.directory))
 	}
 	for position, want := range w.directory {
-		if got := index.Party(position); got.ID != want.ID || !bytes.Equal(got.VRFKey, want.VRFKey) || !slices.Equal(got.Relays, want.Relays) {
+		if got := index.Party(position); got.ID != want.ID || !bytes.Equal(got.TicketKey, want.TicketKey) || !slices.Equal(got.Relays, want.Relays) {
 			return fmt.Errorf("%w: an index does not list party %q as the stage does", fsync.ErrInvalidSetup, want.ID)
 		}
 	}

@@ -19,7 +19,7 @@ import (
 // header is its parent's ID, its height and its slot, and a body is empty.
 type roundRobin struct{}
 
-func (roundRobin) ReadHeader(raw []byte) (*chain.Header, error) {
+func (roundRobin) ParseHeader(raw []byte) (*chain.Header, error) {
 	if len(raw) != 48 {
 		return nil, errors.New("a header has 48 bytes")
 	}
@@ -34,7 +34,7 @@ func (roundRobin) CheckBody(*chain.Header, []byte) error { return nil }
 func (roundRobin) Prefer(a, b chain.Chain) bool          { return chain.Longer(a, b) }
 
 func (r roundRobin) block(parent chain.ID, height uint64, slot clock.Slot) chain.Block {
-	h, _ := r.ReadHeader(binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(parent[:], height), uint64(slot)))
+	h, _ := r.ParseHeader(binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(parent[:], height), uint64(slot)))
 	return chain.Block{Header: h}
 }
 

@@ -49,7 +49,7 @@ func (w *World) parts(position int, use string) Parts {
 func (w *World) protocol(party int, start clock.Slot, net fnet.Endpoint, b bilateral.Endpoint) (fsync.Sync, error) {
 	parts := w.parts(party, "overlay/")
 	parts.Bilateral, parts.Overlay = b, overlay.Config{
-		Params: w.cfg.Overlay, Clock: w.clock, Net: net, Verifier: w.cfg.VRF, Rand: parts.Rand, Keys: []fvrf.SecretKey{w.keys[party]},
+		Params: w.cfg.Overlay, Clock: w.clock, Net: net, VRF: w.cfg.VRF, Rand: parts.Rand, TicketKeys: []fvrf.SecretKey{w.keys[party]},
 		Start: start, TicketDeadline: max(ticketDeadline, 4*w.cfg.netDelay()),
 		OnRefuse: func(stake.RelayKey, overlay.Refusal) {
 			if w.Honest(party) {

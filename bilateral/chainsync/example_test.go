@@ -19,7 +19,7 @@ import (
 // textRules reads headers of the form "height parent root size".
 type textRules struct{}
 
-func (textRules) ReadHeader(raw []byte) (*chain.Header, error) {
+func (textRules) ParseHeader(raw []byte) (*chain.Header, error) {
 	h := &chain.Header{ID: sha256.Sum256(raw), Raw: raw}
 	var parent, root []byte
 	_, err := fmt.Sscan(string(raw), &h.Height, &parent, &root, &h.BodySize)
@@ -32,7 +32,7 @@ func (textRules) CheckBody(*chain.Header, []byte) error { return nil }
 func (textRules) Prefer(a, b chain.Chain) bool          { return chain.Longer(a, b) }
 
 func makeBlock(height int, parent chain.ID, body []byte) chain.Block {
-	h, _ := textRules{}.ReadHeader(fmt.Appendf(nil, "%d %s %s %d", height, parent, chain.BodyRoot(body), len(body)))
+	h, _ := textRules{}.ParseHeader(fmt.Appendf(nil, "%d %s %s %d", height, parent, chain.BodyRoot(body), len(body)))
 	return chain.Block{Header: h, Body: body}
 }
 

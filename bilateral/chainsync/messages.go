@@ -202,7 +202,7 @@ func readHeaders(rules chain.Rules, raws ...[]byte) ([]*chain.Header, error) {
 		if len(raw) > chain.MaxHeaderSize {
 			return nil, fmt.Errorf("%w: it has %d bytes", ErrBadHeader, len(raw))
 		}
-		h, err := rules.ReadHeader(raw)
+		h, err := rules.ParseHeader(raw)
 		switch {
 		case err != nil:
 			return nil, fmt.Errorf("%w: %w", ErrBadHeader, err)

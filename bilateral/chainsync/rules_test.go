@@ -39,7 +39,7 @@ func fieldsOf(h *chain.Header) (f fields) {
 // rules prefers the heavier chain. Blocks weigh 1 unless a test says otherwise.
 type rules struct{ node *node }
 
-func (rules) ReadHeader(raw []byte) (*chain.Header, error) {
+func (rules) ParseHeader(raw []byte) (*chain.Header, error) {
 	var f fields
 	if _, err := binary.Decode(raw, binary.BigEndian, &f); err != nil {
 		return nil, err
@@ -100,7 +100,7 @@ const (
 
 func header(f fields, padding int) *chain.Header {
 	raw, _ := binary.Append(nil, binary.BigEndian, f)
-	h, _ := rules{}.ReadHeader(append(raw, make([]byte, padding)...))
+	h, _ := rules{}.ParseHeader(append(raw, make([]byte, padding)...))
 	return h
 }
 

@@ -94,10 +94,10 @@ func TestPartyThatRegistersIsPickedAndMakesBlocksTwoEpochsLater(t *testing.T) {
 // deafRules never gets to judge a header.
 type deafRules struct{}
 
-func (deafRules) ReadHeader(raw []byte) (*chain.Header, error) { return praos.ParseHeader(raw) }
-func (deafRules) CheckHeader(*chain.Header) error              { return chain.ErrNotYet }
-func (deafRules) CheckBody(*chain.Header, []byte) error        { return nil }
-func (deafRules) Prefer(a, b chain.Chain) bool                 { return chain.Longer(a, b) }
+func (deafRules) ParseHeader(raw []byte) (*chain.Header, error) { return praos.ParseHeader(raw) }
+func (deafRules) CheckHeader(*chain.Header) error               { return chain.ErrNotYet }
+func (deafRules) CheckBody(*chain.Header, []byte) error         { return nil }
+func (deafRules) Prefer(a, b chain.Chain) bool                  { return chain.Longer(a, b) }
 
 func (w *world) key(host int, name string, kind keyfile.Kind) keyfile.Key {
 	key, err := keyfile.Read(w.disk, fileOf(host, name), kind)

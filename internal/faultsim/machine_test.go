@@ -108,8 +108,8 @@ func (m *machine) start() error {
 	}
 	if p.sync, err = fsync.NewProtocol(fsync.ProtocolConfig{Bilateral: p.chains, Overlay: overlay.Config{
 		Params: w.overlayParams(network),
-		Clock:  p.clock, Net: &tap{Endpoint: p.net, machine: m}, Verifier: w.suites.VRF, Rand: m.random,
-		Keys: m.ticketKeys, Follow: 3, OnLinkDown: m.linkDown,
+		Clock:  p.clock, Net: &tap{Endpoint: p.net, machine: m}, VRF: w.suites.VRF, Rand: m.random,
+		TicketKeys: m.ticketKeys, Follow: 3, OnLinkDown: m.linkDown,
 	}}); err != nil {
 		return err
 	}

@@ -101,7 +101,7 @@ func startSoak(t *testing.T, lan *simlan.Network) (hosts []*node.Host, stores []
 		relayKey, ticketKey := ed25519.NewKeyFromSeed(seed[:]), suites.VRF.NewKey([32]byte{byte(i), 1})
 		relay := stake.Relay{Key: stake.RelayKey(relayKey.Public().(ed25519.PublicKey)), Address: simlan.Address(i)}
 		keys, stores = append(keys, suites.NewKeys(id, [32]byte{byte(i), 2})), append(stores, &prunedStore{Memory: chain.NewMemory()})
-		genesis.Parties = append(genesis.Parties, keys[i].Entry(stake.Party{ID: id, Stake: 1 << 20, Relays: []stake.Relay{relay}, VRFKey: ticketKey.Public()}))
+		genesis.Parties = append(genesis.Parties, keys[i].Entry(stake.Party{ID: id, Stake: 1 << 20, Relays: []stake.Relay{relay}, TicketKey: ticketKey.Public()}))
 		configs = append(configs, node.Config{Key: relayKey, TicketKeys: []fvrf.SecretKey{ticketKey}, Socket: lan.Socket(i), Store: stores[i], Follow: 1})
 	}
 	for i, cfg := range configs {

@@ -156,7 +156,7 @@ func newWorld(o options) (*world, error) {
 func (w *world) addParty(name string, amount uint64, machines int) {
 	id, n := stake.PartyID(name), byte(len(w.genesis.Parties))
 	ticketKey := w.suites.VRF.NewKey([32]byte{n, 1})
-	entry := stake.Party{ID: id, Stake: amount, VRFKey: ticketKey.Public()}
+	entry := stake.Party{ID: id, Stake: amount, TicketKey: ticketKey.Public()}
 	var keys *praos.Keys
 	for i := range machines {
 		if machines > 1 {

@@ -68,7 +68,7 @@ func (a account) claims() []claim {
 	if a.party == nil {
 		return nil
 	}
-	claims := []claim{{ticketKey, string(a.party.VRFKey)}, {leaderKey, string(a.party.LeaderKey)}}
+	claims := []claim{{ticketKey, string(a.party.TicketKey)}, {leaderKey, string(a.party.LeaderKey)}}
 	for _, r := range a.party.Relays {
 		claims = append(claims, claim{relayKey, string(r.Key[:])}, claim{relayAddress, r.Address})
 	}

@@ -24,7 +24,7 @@ func Example() {
 	genesis := &praos.Genesis{
 		Params: praos.DefaultParams(1),
 		Parties: []praos.Party{keys.Entry(stake.Party{
-			ID: "pool", Stake: 100, VRFKey: suites.VRF.NewKey([32]byte{3}).Public(),
+			ID: "pool", Stake: 100, TicketKey: suites.VRF.NewKey([32]byte{3}).Public(),
 			Relays: []stake.Relay{{Address: "relay.example:3001"}},
 		})},
 		Ledger: ledger.Genesis{Fee: 1, Accounts: []ledger.Account{{ID: "alice", Owner: ledger.OwnerOf(owner), Balance: 500}}}.Encode(),

@@ -44,7 +44,7 @@ func genesisOf(suites praos.Suites) *praos.Genesis {
 		id, relay := stake.PartyID(name), stake.RelayKey(relaySecret(name)[32:])
 		accounts = append(accounts, Account{ID: id, Owner: OwnerOf(seedOf(name))})
 		g.Parties = append(g.Parties, suites.NewKeys(id, seedOf(name)).Entry(stake.Party{
-			ID: id, Stake: 1000, VRFKey: suites.VRF.NewKey(seedOf(name + " ticket")).Public(),
+			ID: id, Stake: 1000, TicketKey: suites.VRF.NewKey(seedOf(name + " ticket")).Public(),
 			Relays: []stake.Relay{{Key: relay, Address: name + ".invalid:1"}},
 		}))
 	}

@@ -58,7 +58,7 @@ type packedParty struct {
 func packAccount(a account) packedAccount {
 	packed := packedAccount{ID: a.ID, Owner: a.Owner, Balance: a.Balance, Nonce: a.Nonce}
 	if p := a.party; p != nil {
-		packed.Party = &packedParty{TicketKey: p.VRFKey, LeaderKey: p.LeaderKey, SigningKey: p.SigningKey, SigningStart: p.SigningStart}
+		packed.Party = &packedParty{TicketKey: p.TicketKey, LeaderKey: p.LeaderKey, SigningKey: p.SigningKey, SigningStart: p.SigningStart}
 		for _, r := range p.Relays {
 			packed.Party.Relays = append(packed.Party.Relays, provedRelay{Key: r.Key, Address: r.Address})
 		}
@@ -70,7 +70,7 @@ func (p packedAccount) unpack() account {
 	a := account{Account: Account{ID: p.ID, Owner: p.Owner, Balance: p.Balance, Nonce: p.Nonce}}
 	if p.Party != nil {
 		a.party = &praos.Party{LeaderKey: p.Party.LeaderKey, SigningKey: p.Party.SigningKey, SigningStart: p.Party.SigningStart}
-		a.party.VRFKey = p.Party.TicketKey
+		a.party.TicketKey = p.Party.TicketKey
 		for _, r := range p.Party.Relays {
 			a.party.Relays = append(a.party.Relays, stake.Relay{Key: r.Key, Address: r.Address})
 		}

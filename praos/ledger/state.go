@@ -181,12 +181,12 @@ func (s *State) register(a *account, r *registration, slot clock.Slot) error {
 		}
 	}
 	if r.Ticket != nil {
-		p.VRFKey = r.Ticket.Key
+		p.TicketKey = r.Ticket.Key
 	}
 	if r.Leader != nil {
 		p.LeaderKey = r.Leader.Key
 	}
-	if (r.Ticket != nil || r.Leader != nil) && bytes.Equal(p.VRFKey, p.LeaderKey) {
+	if (r.Ticket != nil || r.Leader != nil) && bytes.Equal(p.TicketKey, p.LeaderKey) {
 		return errors.New("its leader key is its ticket key, which its relays hold")
 	}
 	if r.Signing != nil {
@@ -211,7 +211,7 @@ func (s *State) checkLife(start uint64, slot clock.Slot) error {
 
 // enrol registers an account that is not registered.
 func (s *State) enrol(a *account, p praos.Party) error {
-	if len(p.Relays) == 0 || len(p.VRFKey) == 0 || len(p.LeaderKey) == 0 || len(p.SigningKey) == 0 {
+	if len(p.Relays) == 0 || len(p.TicketKey) == 0 || len(p.LeaderKey) == 0 || len(p.SigningKey) == 0 {
 		return errors.New("a first registration needs a relay, a ticket key, a leader key and a signing key")
 	}
 	a.party = &p

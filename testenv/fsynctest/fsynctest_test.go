@@ -40,7 +40,7 @@ func ideal(syncDelay clock.Slot) fsynctest.Config {
 		ChooseRelay: func(id stake.PartyID) stake.Relay {
 			return stake.Relay{Key: current.Overlay.Net.Self(), Address: string(id)}
 		},
-		ChooseKey: func(stake.PartyID) fvrf.PublicKey { return current.Overlay.Keys[0].Public() },
+		ChooseKey: func(stake.PartyID) fvrf.PublicKey { return current.Overlay.TicketKeys[0].Public() },
 	}
 	return fsynctest.Config{New: func(p testenv.Parts) (_ fsync.Sync, err error) {
 		if p.Clock != current.Clock { // a new world

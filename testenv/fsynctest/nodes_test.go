@@ -42,7 +42,7 @@ func recordRealNodes(t *testing.T, cut ...int) (*fsynctest.Run, fsynctest.Bounds
 			seed, holder := [32]byte{byte(i)}, distribution.Holder(i)
 			key, tickets := ed25519.NewKeyFromSeed(seed[:]), ecvrf.Suite{}.NewKey([32]byte{byte(i), 1})
 			relay := stake.Relay{Key: stake.RelayKey(key.Public().(ed25519.PublicKey)), Address: simlan.Address(i)}
-			parties[i] = stake.Party{ID: holder.ID, Stake: holder.Stake, Relays: []stake.Relay{relay}, VRFKey: tickets.Public()}
+			parties[i] = stake.Party{ID: holder.ID, Stake: holder.Stake, Relays: []stake.Relay{relay}, TicketKey: tickets.Public()}
 			configs[i] = node.Config{Rules: toychain.StripedRules{Order: chain.Longer}, Key: key, TicketKeys: []fvrf.SecretKey{tickets}, Socket: lan.Socket(i)}
 			defer configs[i].Socket.Close()
 		}

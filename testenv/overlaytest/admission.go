@@ -83,7 +83,7 @@ func (g *gate) open(requests ...*request) (Overlay, error) {
 		}
 	}
 	cfg := g.Overlay(keeper, 0, g.params)
-	cfg.Keys = nil
+	cfg.TicketKeys = nil
 	o, p, err := g.cfg.probed(g.Stage, cfg, g.index)
 	if err != nil {
 		return nil, err

@@ -26,7 +26,7 @@ type Overlay interface {
 // Config describes an implementation. Only New is required.
 type Config struct {
 	// New starts one relay, as [overlay.New] does. The suite sets the configuration's
-	// required fields, Keys and Protocols. The relay must draw the tickets of
+	// required fields, TicketKeys and Protocols. The relay must draw the tickets of
 	// [overlay.Ticket], and read them as [overlay.KindTicket] messages.
 	New func(overlay.Config, *stake.Index) (Overlay, error)
 	// Seed fixes the parties' tickets and the relays' random streams.

@@ -102,8 +102,8 @@ func (o *plain) sampler(index *stake.Index) overlay.Sampler {
 func (o *plain) draw(stamp clock.Slot) {
 	index := o.indexOf(stamp)
 	self, _ := index.FindRelay(o.Net.Self())
-	for j := range uint32(len(o.Keys) * index.Distribution().Multiplier(self, o.Params.MinStake)) {
-		t := overlay.Ticket{Owner: index.Party(self).ID, Stamp: stamp, Number: j + 1, Seed: index.Seed()}.Drawn(o.Keys[0], o.Params.Network)
+	for j := range uint32(len(o.TicketKeys) * index.Distribution().Multiplier(self, o.Params.MinStake)) {
+		t := overlay.Ticket{Owner: index.Party(self).ID, Stamp: stamp, Number: j + 1, Seed: index.Seed()}.Drawn(o.TicketKeys[0], o.Params.Network)
 		picked := o.sampler(index).Pick(self, t.Output)
 		if picked == self || o.Params.Presenter(index.Party(self), t).Key != o.Net.Self() {
 			continue
@@ -160,7 +160,7 @@ func (o *plain) valid(t overlay.Ticket, from *plainLink) bool {
 		skipsQuota:     t.Number >= 1 && int(t.Number) <= sampler.Tickets(owner),
 		skipsPresenter: listed && presenter == owner,
 		skipsPick:      overlay.PickRelay(index.Party(o.sampler(index).Pick(owner, t.Output)), t.Output).Key == o.Net.Self(),
-		skipsProof:     o.Verifier.Verify(index.Party(owner).VRFKey, t.Input(o.Params.Network), t.Output, t.Proof),
+		skipsProof:     o.VRF.Verify(index.Party(owner).TicketKey, t.Input(o.Params.Network), t.Output, t.Proof),
 		skipsReplay:    !slices.ContainsFunc(o.links, func(l *plainLink) bool { return l != from && slices.ContainsFunc(l.inbound, same) }),
 	} {
 		if !passed && o.flaw != skippedBy {
@@ -205,7 +205,7 @@ func (o *plain) Connected(c fnet.Conn) {
 func (o *plain) Received(c fnet.Conn, kind fnet.Kind, payload []byte) {
 	switch l := o.links[o.find(c)]; kind {
 	case overlay.KindTicket:
-		if t, err := overlay.DecodeTicket(payload); err == nil && o.valid(t, l) {
+		if t, err := overlay.ParseTicket(payload); err == nil && o.valid(t, l) {
 			l.inbound = append(l.inbound, t)
 			l.Send(overlay.KindTicketAnswer, nil)
 			l.start()

@@ -43,7 +43,7 @@ func startCorrupt(cfg node.Config, rules *praos.Network, attack Attack, random *
 		}
 		protocol, err := fsync.NewProtocol(fsync.ProtocolConfig{
 			Bilateral: attackingSync{chains, attack},
-			Overlay:   overlay.Config{Params: cfg.Network.Overlay, Clock: loop, Net: endpoint, Verifier: suites.VRF, Rand: random, Keys: cfg.TicketKeys},
+			Overlay:   overlay.Config{Params: cfg.Network.Overlay, Clock: loop, Net: endpoint, VRF: suites.VRF, Rand: random, TicketKeys: cfg.TicketKeys},
 		})
 		if err != nil {
 			return err

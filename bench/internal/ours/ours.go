@@ -107,7 +107,7 @@ func register(w *workload.Workload, network *workload.Network) ([]*member, *prao
 		id, relaySeed := stake.PartyID(fmt.Sprintf("pool%03d", i)), seed()
 		m := &member{relayKey: ed25519.NewKeyFromSeed(relaySeed[:]), ticketKey: suites.VRF.NewKey(seed()), keys: suites.NewKeys(id, seed())}
 		relay := stake.Relay{Key: stake.RelayKey(m.relayKey.Public().(ed25519.PublicKey)), Address: network.Addr(i).String()}
-		entry := stake.Party{ID: id, Stake: amount, Relays: []stake.Relay{relay}, VRFKey: m.ticketKey.Public()}
+		entry := stake.Party{ID: id, Stake: amount, Relays: []stake.Relay{relay}, TicketKey: m.ticketKey.Public()}
 		if err := registry.Register(m.keys.Entry(entry)); err != nil {
 			return nil, nil, err
 		}

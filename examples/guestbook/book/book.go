@@ -57,7 +57,7 @@ type Rules struct {
 // Network returns what all nodes have in common.
 func (r Rules) Network() node.Network {
 	raw, _ := binary.Append(nil, binary.BigEndian, header{Parent: r.Index.Digest(), BodyRoot: chain.BodyRoot(nil)})
-	genesis, _ := r.ReadHeader(append(raw, make([]byte, ed25519.SignatureSize)...))
+	genesis, _ := r.ParseHeader(append(raw, make([]byte, ed25519.SignatureSize)...))
 	return node.Network{Start: r.Start, SlotLength: r.SlotLength, Genesis: chain.Block{Header: genesis}, Index: r.Index}
 }
 
@@ -76,7 +76,7 @@ func (r Rules) Write(key ed25519.PrivateKey, role Role, slot clock.Slot, parent 
 		Weight: Weight(parent) + uint64(role), Parent: parent.ID(), Height: parent.Height() + 1,
 		Slot: slot, Role: role, BodyRoot: chain.BodyRoot(body), BodySize: uint32(len(body)),
 	})
-	h, err := r.ReadHeader(append(raw, ed25519.Sign(key, raw)...))
+	h, err := r.ParseHeader(append(raw, ed25519.Sign(key, raw)...))
 	return chain.Block{Header: h, Body: body}, err == nil
 }
 
@@ -88,9 +88,9 @@ func parse(raw []byte) (h header, err error) {
 	return h, err
 }
 
-// ReadHeader tells the network layer what it needs to know of a header. With the
+// ParseHeader tells the network layer what it needs to know of a header. With the
 // body's root and size, it can pass on a body before all of it has arrived.
-func (r Rules) ReadHeader(raw []byte) (*chain.Header, error) {
+func (r Rules) ParseHeader(raw []byte) (*chain.Header, error) {
 	h, err := parse(raw)
 	if err != nil {
 		return nil, err

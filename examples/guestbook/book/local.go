@@ -34,7 +34,7 @@ func Local(slotLength time.Duration, names ...stake.PartyID) (Rules, []Member, e
 		}
 		members[i] = Member{name, key, ecvrf.Suite{}.NewKey(random())}
 		parties[i] = stake.Party{
-			ID: name, Stake: 100, VRFKey: members[i].TicketKey.Public(),
+			ID: name, Stake: 100, TicketKey: members[i].TicketKey.Public(),
 			Relays: []stake.Relay{{Key: stake.RelayKey(public), Address: socket.LocalAddr().String()}},
 		}
 	}

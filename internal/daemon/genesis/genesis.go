@@ -108,7 +108,7 @@ func (c *Card) Registration(suite string) *Registration {
 
 // RegistrationOf returns a party of the ledger as JSON holds it.
 func RegistrationOf(p praos.Party) *Registration {
-	r := &Registration{nil, p.VRFKey, Hex(p.LeaderKey), Hex(p.SigningKey), p.SigningStart}
+	r := &Registration{nil, p.TicketKey, Hex(p.LeaderKey), Hex(p.SigningKey), p.SigningStart}
 	for _, relay := range p.Relays {
 		r.Relays = append(r.Relays, Relay(relay))
 	}
@@ -170,7 +170,7 @@ func (f *file) genesis() (*praos.Genesis, keyfile.Suite, error) {
 		accounts.Accounts = append(accounts.Accounts, ledger.Account{ID: a.ID, Owner: a.Owner, Balance: uint64(a.Stake)})
 		if r := a.Party; r != nil {
 			p := praos.Party{LeaderKey: []byte(r.LeaderKey), SigningKey: []byte(r.SigningKey), SigningStart: r.SigningStart}
-			p.ID, p.Stake, p.VRFKey = a.ID, uint64(a.Stake), r.TicketKey
+			p.ID, p.Stake, p.TicketKey = a.ID, uint64(a.Stake), r.TicketKey
 			for _, relay := range r.Relays {
 				p.Relays = append(p.Relays, stake.Relay(relay))
 			}

@@ -69,7 +69,7 @@ func TestOneCardServesEitherSuiteAndEachGenesisDrawsItsOwnSeed(t *testing.T) {
 		settings := genesis.Settings{Params: praos.DefaultParams(1), Start: time.Unix(2e9, 0), SlotLength: time.Second, VRF: suite}
 		network, err := genesis.Make(settings, []genesis.Member{{Card: card, Stake: 5}}, rand.Reader)
 		require.NoError(t, err)
-		require.EqualValues(t, card.TicketKeys[suite], network.Genesis().Parties[0].VRFKey)
+		require.EqualValues(t, card.TicketKeys[suite], network.Genesis().Parties[0].TicketKey)
 		seeds[network.Genesis().Seed.String()] = true
 	}
 	require.Len(t, seeds, 3)

@@ -33,7 +33,7 @@ func (t *term) simulator() fsync.IdealAdversary {
 }
 
 func (n *Network) publicKey(id stake.PartyID) fvrf.PublicKey {
-	return n.cfg.Index.Party(n.position(id)).VRFKey
+	return n.cfg.Index.Party(n.position(id)).TicketKey
 }
 
 // announce is "Determining whom to eclipse": S eclipses the honest parties outside

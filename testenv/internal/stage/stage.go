@@ -37,7 +37,7 @@ func New(seed uint64, start clock.Slot) *Stage {
 func (s *Stage) Add(amount uint64, relays int) (party int) {
 	party = len(s.Parties)
 	key := s.VRF.NewKey([32]byte{byte(party), byte(party >> 8)})
-	entry := stake.Party{ID: stake.PartyID(fmt.Sprintf("party%02d", party)), Stake: amount, VRFKey: key.Public()}
+	entry := stake.Party{ID: stake.PartyID(fmt.Sprintf("party%02d", party)), Stake: amount, TicketKey: key.Public()}
 	for range relays {
 		entry.Relays = append(entry.Relays, s.Net.GetRelay(entry.ID))
 	}
@@ -57,8 +57,8 @@ func (s *Stage) Attach(relay stake.Relay) *fnet.IdealEndpoint { return must(s.Ne
 func (s *Stage) Overlay(party, relay int, params overlay.Params) overlay.Config {
 	at := s.Parties[party].Relays[relay]
 	return overlay.Config{
-		Params: params, Clock: s.Clock, Net: s.Attach(at), Verifier: s.VRF,
-		Rand: s.Clock.Rand(at.Address), Keys: []fvrf.SecretKey{s.Keys[party]},
+		Params: params, Clock: s.Clock, Net: s.Attach(at), VRF: s.VRF,
+		Rand: s.Clock.Rand(at.Address), TicketKeys: []fvrf.SecretKey{s.Keys[party]},
 	}
 }
 

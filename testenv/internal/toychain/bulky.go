@@ -28,7 +28,7 @@ func Padded(b chain.Block, size int) chain.Block {
 func Striped(b chain.Block) chain.Block {
 	root := chain.BodyRoot(b.Body)
 	raw := append(append(bytes.Clone(b.Header.Raw), stripedMark...), root[:]...)
-	b.Header, _ = StripedRules{}.ReadHeader(binary.BigEndian.AppendUint32(raw, uint32(len(b.Body)))) // it has all its fields
+	b.Header, _ = StripedRules{}.ParseHeader(binary.BigEndian.AppendUint32(raw, uint32(len(b.Body)))) // it has all its fields
 	return b
 }
 
@@ -38,9 +38,9 @@ type StripedRules struct {
 	Order chain.Order
 }
 
-// ReadHeader implements [chain.Rules].
-func (r StripedRules) ReadHeader(raw []byte) (*chain.Header, error) {
-	h, err := r.Rules.ReadHeader(raw)
+// ParseHeader implements [chain.Rules].
+func (r StripedRules) ParseHeader(raw []byte) (*chain.Header, error) {
+	h, err := r.Rules.ParseHeader(raw)
 	if err != nil {
 		return nil, err
 	}

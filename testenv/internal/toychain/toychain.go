@@ -47,7 +47,7 @@ func build(parent chain.ID, height uint64, slot clock.Slot, issuer string, body 
 	hash := sha256.Sum256(body)
 	raw := binary.BigEndian.AppendUint64(slices.Concat(parent[:], hash[:]), height)
 	raw = append(binary.BigEndian.AppendUint64(raw, uint64(slot)), issuer...)
-	header, _ := Rules{}.ReadHeader(raw) // it has all its fields
+	header, _ := Rules{}.ParseHeader(raw) // it has all its fields
 	return chain.Block{Header: header, Body: body}
 }
 
@@ -63,8 +63,8 @@ func FlawOf(body []byte) Flaw {
 // longer chain wins.
 type Rules struct{}
 
-// ReadHeader implements [chain.Rules].
-func (Rules) ReadHeader(raw []byte) (*chain.Header, error) {
+// ParseHeader implements [chain.Rules].
+func (Rules) ParseHeader(raw []byte) (*chain.Header, error) {
 	if len(raw) < issuerAt {
 		return nil, errShort
 	}
