@@ -108,6 +108,9 @@ func (f *agreeFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
+	if cmd.Flags().Changed("failure") && report.Committee == 0 {
+		fmt.Fprintln(cmd.ErrOrStderr(), "note: --failure has no effect, as the protocol has no committee")
+	}
 	if report.Violations == 0 && report.OutOfBudget > 0 {
 		fmt.Fprintf(cmd.ErrOrStderr(), "note: in %d of %d runs the attack wanted more than its %d corruptions\n",
 			report.OutOfBudget, report.Runs, report.Faulty)

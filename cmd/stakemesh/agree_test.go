@@ -74,3 +74,9 @@ func TestAgreeNamesWhatIsWrongWithItsInput(t *testing.T) {
 		assert.Contains(t, message, cause, args)
 	}
 }
+
+func TestAgreeSaysWhenAChanceOfFailureIsIdle(t *testing.T) {
+	code, _, notes := runAgree(t, "--runs 1 --failure 0.01")
+	assert.Equal(t, exitOK, code)
+	assert.Contains(t, notes, "--failure has no effect")
+}
