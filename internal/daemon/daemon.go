@@ -214,6 +214,8 @@ func (d *Daemon) admit(tx []byte) error {
 	switch {
 	case errors.Is(err, ledger.ErrInvalid):
 		return fmt.Errorf("%w: %w", gossip.ErrInvalid, err)
+	case errors.Is(err, ledger.ErrNonceUsed): // neighbours go on offering what blocks have taken
+		return err
 	case errors.Is(err, ledger.ErrRefused), errors.Is(err, ledger.ErrFull): // the next block may bring its funds, or make room
 		return fmt.Errorf("%w: %w", gossip.ErrNotYet, err)
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/stakemesh/stakemesh/chain"
 	"github.com/stakemesh/stakemesh/clock"
 	"github.com/stakemesh/stakemesh/fvrf"
+	"github.com/stakemesh/stakemesh/gossip"
 	"github.com/stakemesh/stakemesh/internal/daemon"
 	"github.com/stakemesh/stakemesh/internal/daemon/genesis"
 	"github.com/stakemesh/stakemesh/internal/daemon/keyfile"
@@ -55,6 +56,26 @@ func TestTransactionThatOvertakesTheOneThatFundsItIsNotLost(t *testing.T) {
 		follower.submit(0, transfer(newcomer.ID(), 100))
 		w.until(35)
 		require.EqualValues(w, 89, peers[0].account(newcomer.ID()).Balance)
+	})
+}
+
+func TestRestartedNodeFetchesTransactionsThatAreInItsChainOnlyOnce(t *testing.T) {
+	inWorld(t, func(w *world) {
+		const count = 300
+		w.launch(4)
+		peers := w.startAll(4)
+		w.until(3)
+		for range count {
+			peers[0].submit(0, transfer(idOf(1), 1))
+		}
+		w.until(20)
+		require.EqualValues(w, partyStake+count, peers[3].account(idOf(1)).Balance)
+		peers[3].stop()
+		peers[3].start()
+		w.until(35)
+		stats, err := peers[3].GossipStats(w.Context())
+		require.NoError(w, err)
+		require.Equal(w, gossip.Stats{Rejected: count}, stats, "its neighbours still offer them, and none is worth holding")
 	})
 }
 

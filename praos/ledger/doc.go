@@ -16,6 +16,9 @@ var (
 	// ErrRefused reports a transaction that does not fit the ledger as it stands,
 	// such as a replay or an overdraft. An honest peer may have sent it.
 	ErrRefused = errors.New("transaction refused")
+	// ErrNonceUsed comes with [ErrRefused] if the account is past the transaction's
+	// nonce, as when a block has taken it. To wait and try again is then of no use.
+	ErrNonceUsed = errors.New("the nonce is used")
 	// ErrKnown reports a transaction that the mempool holds already.
 	ErrKnown = errors.New("the transaction is already in the mempool")
 	// ErrFull reports that the mempool, or an account's part of it, is full.

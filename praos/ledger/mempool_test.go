@@ -49,7 +49,9 @@ func TestMempoolTellsTheSendersFaultFromBadLuck(t *testing.T) {
 	assert.ErrorIs(t, pool.Add(tx), ErrKnown)
 	assert.ErrorIs(t, pool.Add(tx[1:]), ErrInvalid)
 	assert.ErrorIs(t, pool.Add(carol.Transfer(0, "alice", 1)), ErrRefused)
+	assert.ErrorIs(t, pool.Add(carol.Transfer(0, "alice", 1)), ErrNonceUsed)
 	assert.ErrorIs(t, pool.Add(carol.Transfer(1, "alice", 600)), ErrRefused, "it is spent in the pool")
+	assert.NotErrorIs(t, pool.Add(carol.Transfer(maxNonceGap+2, "alice", 1)), ErrNonceUsed)
 	assert.EqualValues(t, 1, pool.NextNonce("carol"))
 }
 

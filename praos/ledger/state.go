@@ -103,7 +103,9 @@ func (s *State) change(slot clock.Slot, t *transaction) error {
 		return errors.New("it does not exist")
 	case a.Owner != t.Owner:
 		return fmt.Errorf("key %s is not its owner", OwnerKey(t.Owner))
-	case a.Nonce != t.Nonce:
+	case a.Nonce > t.Nonce:
+		return fmt.Errorf("%w: its next nonce is %d, not %d", ErrNonceUsed, a.Nonce, t.Nonce)
+	case a.Nonce < t.Nonce:
 		return fmt.Errorf("its next nonce is %d, not %d", a.Nonce, t.Nonce)
 	case a.Balance < s.fee:
 		return fmt.Errorf("it holds %d, and the fee is %d", a.Balance, s.fee)
