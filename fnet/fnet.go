@@ -28,7 +28,8 @@ var (
 )
 
 // Lane is a stream of a connection. No lane waits behind another's bytes. A
-// transport may slow a peer that sends a thousand control messages a second.
+// transport may read as few as a thousand control messages a second, and a sender
+// that keeps up more ends with [ErrQueueFull]: put such traffic on another lane.
 type Lane uint8
 
 // The lanes, most urgent first.

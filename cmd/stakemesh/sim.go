@@ -60,7 +60,7 @@ func newSimCommand() *cobra.Command {
 	cmd.Flags().StringVar(&f.sync, "sync", "both", "real (πsync), ideal (Fsync) or both")
 	cmd.Flags().StringVar(&f.crypto, "crypto", "ideal", "ideal, or real (ECVRF and key-evolving signatures)")
 	cmd.Flags().StringVar(&f.bilateral, "bilateral", "ideal", "what runs on a link of πsync: ideal, or real (the chain sync)")
-	cmd.Flags().StringVar(&f.adversary, "adversary", "none", adversaryNames+" or flood; with --corrupt alone, silent")
+	cmd.Flags().StringVar(&f.adversary, "adversary", "none", oneOf("", adversaries())+"; with --corrupt alone, silent")
 	return cmd
 }
 

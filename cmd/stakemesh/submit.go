@@ -71,10 +71,11 @@ type submitFlags struct {
 
 func newTransactionCommand(cmd *cobra.Command, write func(submission) ([]byte, error)) *cobra.Command {
 	var f submitFlags
-	cmd.Args = cobra.NoArgs
+	cmd.Args = noArgs
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return fromNode(f.run(cmd, write)) }
 	f.node.register(cmd)
-	cmd.Flags().Lookup("admin").DefValue = "that of the party's first node"
+	admin := cmd.Flags().Lookup("admin")
+	admin.DefValue, admin.Usage = "", admin.Usage+" (default: that of the party's first node)"
 	cmd.Flags().StringVar(&f.dir, "dir", defaultPartyDir, "the `folder` with party.json and owner.key")
 	cmd.Flags().DurationVar(&f.wait, "wait", 0, "wait up to this long for a block to take the transaction")
 	addJSONFlag(cmd, &f.asJSON)

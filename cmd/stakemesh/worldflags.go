@@ -24,17 +24,24 @@ func choose[T any](flag, name, all string, options ...option[T]) ([]option[T], e
 	if name == all && all != "" {
 		return options, nil
 	}
-	var names []string
 	for i, o := range options {
 		if o.name == name {
 			return options[i : i+1], nil
 		}
+	}
+	return nil, fmt.Errorf("--%s is %q: want %s", flag, name, oneOf(all, options))
+}
+
+// oneOf lists the options, and the word for all of them if there is one.
+func oneOf[T any](all string, options []option[T]) string {
+	var names []string
+	for _, o := range options {
 		names = append(names, o.name)
 	}
 	if all != "" {
 		names = append(names, all)
 	}
-	return nil, fmt.Errorf("--%s is %q: want one of %s", flag, name, strings.Join(names, ", "))
+	return "one of " + strings.Join(names, ", ")
 }
 
 // adversaries returns the choices of --adversary, with none first.
@@ -49,8 +56,6 @@ func adversaries() []option[testenv.Adversary] {
 		{"flood", adversary.Flood()},
 	}
 }
-
-const adversaryNames = "none, silent, delay, eclipse, equivocate, private-chain"
 
 // idealOrReal returns the choices for a part: whether it is the real one.
 func idealOrReal() []option[bool] { return []option[bool]{{"ideal", false}, {"real", true}} }
