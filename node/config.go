@@ -50,6 +50,7 @@ type Config struct {
 	// the address there is. A node that no index lists then only dials.
 	Listen string
 	// Socket is used in place of Listen. The caller closes it, after the node.
+	// Closing the node waits for its writes, so none may block for ever.
 	Socket net.PacketConn
 
 	// Private lists nodes that always get a link, outside every quota. Those with

@@ -36,7 +36,8 @@ type Config struct {
 	// endpoint only dials, from a port that the system picks.
 	Listen string
 	// Socket is used in place of Listen. Its addresses must be [*net.UDPAddr].
-	// The caller closes it, after the endpoint.
+	// The caller closes it, after the endpoint. Closing the endpoint waits for its
+	// writes, so none may block for ever.
 	Socket net.PacketConn
 	// DialOnly makes the endpoint answer no one who dials it.
 	DialOnly bool
