@@ -11,6 +11,7 @@ import (
 	"github.com/stakemesh/stakemesh/internal/daemon"
 	"github.com/stakemesh/stakemesh/internal/daemon/keyfile"
 	"github.com/stakemesh/stakemesh/praos"
+	"github.com/stakemesh/stakemesh/stake"
 )
 
 // useCheckpoint binds a stopped peer to another's last final block.
@@ -28,6 +29,9 @@ func TestNodeThatWasOffForThreeEpochsRejoins(t *testing.T) {
 	for _, way := range []string{"from its own chain", "from a checkpoint"} {
 		t.Run(way, func(t *testing.T) {
 			inWorld(t, func(w *world) {
+				// The sleeper ends with nearly half of the stake. With two tickets a
+				// draw, all that it holds would now and then pick itself.
+				w.settings.MinStake = stake.Fraction(1, 16)
 				w.launch(4)
 				peers := w.startAll(4)
 				sleeper := peers[3]
