@@ -255,11 +255,12 @@ func (g *Gossip) Stats() Stats {
 func (g *Gossip) Specs() []fnet.Spec { return specs(g.app.MaxMessageSize) }
 
 // Open implements [overlay.Protocol].
-func (g *Gossip) Open(link overlay.Link) overlay.Session { return g.open(link) }
+func (g *Gossip) Open(link overlay.Link) overlay.Session { return g.open(link, &usage{}) }
 
-func (g *Gossip) open(link overlay.Link) *session {
+func (g *Gossip) open(link overlay.Link, used *usage) *session {
 	g.opened++
-	s := &session{gossip: g, link: link, peer: link.Peer(), number: g.opened}
+	s := &session{gossip: g, link: link, peer: link.Peer(), number: g.opened, usage: used}
+	s.given, s.taken = g.giving.top, g.taking.top
 	g.sessions = append(g.sessions, s)
 	link.Send(kindReady, nil)
 	return s

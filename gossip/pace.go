@@ -9,6 +9,7 @@ type budget struct {
 	perTick int
 	left    int    // negative after a turn that overdrew it
 	floor   uint64 // the tally of the last link served; idleness earns no credit
+	top     uint64 // the highest tally; a new session starts there, so starting afresh earns none either
 }
 
 func newBudget(rate int) budget {
@@ -38,6 +39,7 @@ func (b *budget) spend(sessions []*session, d direction) {
 		if bytes := d.turn(next); bytes > 0 {
 			b.floor = max(b.floor, *d.tally(next))
 			*d.tally(next) = b.floor + uint64(bytes)
+			b.top = max(b.top, *d.tally(next))
 			b.left -= bytes
 		}
 	}

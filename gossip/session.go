@@ -21,6 +21,14 @@ type session struct {
 
 	giver
 	taker
+	*usage
+}
+
+// usage is what a link has used of the limits that it shares with others. On a topic it
+// outlives the session, which the peer can end and start at will.
+type usage struct {
+	held     int // what its messages cost that wait to be validated again
+	renewals ration
 }
 
 // Receive implements [overlay.Session].

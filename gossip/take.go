@@ -36,11 +36,9 @@ type taker struct {
 	claims   []*claim // the window
 	awaited  []*claim // asked for, in that order
 	fetching int      // bytes awaited or being validated
-	held     int      // what its messages cost that wait to be validated again
 	changed  bool     // something may be worth asking for, or closing
 	marks    marks    // of the offers that come next
-	renewals ration
-	taken    uint64 // see budget
+	taken    uint64   // see budget
 }
 
 func (s *session) receiveOffers(payload []byte) error {

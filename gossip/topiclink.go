@@ -1,6 +1,7 @@
 package gossip
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"slices"
@@ -24,6 +25,7 @@ type topicLink struct {
 	ours     []*joinedTopic      // as last listed
 	theirs   map[string]uint32   // the peer's numbers
 	channels map[uint32]*channel // by our number
+	used     map[uint32]*usage   // likewise, for as long as we list the topic
 	resting  bool                // a list has just been sent
 	lists    ration              // of the peer's
 }
@@ -66,8 +68,9 @@ func (l *topicLink) announce() {
 
 // match opens and ends channels to fit the two lists.
 func (l *topicLink) match() {
-	channels := map[uint32]*channel{}
+	channels, used := map[uint32]*channel{}, map[uint32]*usage{}
 	for _, t := range l.ours {
+		used[t.number] = cmp.Or(l.used[t.number], &usage{})
 		c := l.channels[t.number]
 		number, shared := l.theirs[t.app.Name]
 		if c != nil && (!shared || c.number != number) {
@@ -76,13 +79,13 @@ func (l *topicLink) match() {
 		}
 		if c == nil && shared && !t.closed {
 			c = &channel{Link: l.link, number: number}
-			c.session = t.open(c)
+			c.session = t.open(c, used[t.number])
 		}
 		if c != nil {
 			channels[t.number] = c
 		}
 	}
-	l.channels = channels // a topic that was left has closed its own sessions
+	l.channels, l.used = channels, used // a topic that was left has closed its own sessions
 }
 
 // Receive implements [overlay.Session].

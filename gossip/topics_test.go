@@ -119,6 +119,57 @@ func TestNeighbourThatBreaksTheRulesOfTopicsLosesItsLink(t *testing.T) {
 	}
 }
 
+// rejoin has a puppet list "news" under a new number, and offer a message on it.
+func (e *end) rejoin(number int, msg []byte) {
+	e.Send(kindTopics, wire.Encode([]listedTopic{{Name: []byte("news"), Number: uint32(number + 1)}}))
+	e.Send(kindFrame, append([]byte{0, 0, 0, 1, byte(kindOffers)}, wire.Encode([]offer{{ID: IDOf(msg), Size: uint32(len(msg))}})...))
+}
+
+func TestNeighbourThatKeepsRejoiningATopicGetsNoMoreThanItsTurn(t *testing.T) {
+	w := newWorld(t)
+	a, honest, delivered := w.subscriber(), w.subscriber(), 0
+	_, err := a.Join(Topic{
+		Name: "news", Rate: 64 << 10,
+		Validate: func(_ Message, answer func(error)) { answer(nil) },
+		Deliver:  func(Message) { delivered++ },
+	})
+	require.NoError(t, err)
+	news := honest.join("news", "first")
+	w.linkTopics(a, honest)
+	_, puppet := w.linkTopics(a, nil)
+	puppet.Send(kindTopicsReady, nil)
+	w.RunFor(time.Second)
+	for i := range 40 {
+		puppet.rejoin(i, numbered(i, defaultMaxMessageSize)) // a second's worth, which it never sends
+		w.RunFor(listInterval)
+		if i < 20 {
+			require.NoError(t, news.Publish(numbered(i, 100)))
+		}
+	}
+	require.False(t, puppet.closed)
+	require.Equal(t, 1+20, delivered)
+}
+
+func TestNeighbourThatKeepsRejoiningATopicGetsNoMoreRoomForEarlyMessages(t *testing.T) {
+	w := newWorld(t)
+	a := w.subscriber()
+	news, err := a.Join(Topic{Name: "news", Validate: func(_ Message, answer func(error)) { answer(ErrNotYet) }})
+	require.NoError(t, err)
+	_, puppet := w.linkTopics(a, nil)
+	puppet.Send(kindTopicsReady, nil)
+	w.RunFor(time.Second)
+	for i := range 10 {
+		msg := numbered(i, maxHeldOfLink/3)
+		puppet.Send(kindTopics, listOf())
+		puppet.rejoin(i, msg)
+		w.RunFor(2 * listInterval)
+		puppet.Send(kindFrame, append([]byte{0, 0, 0, 1, byte(kindMessage)}, msg...))
+		w.RunFor(2 * listInterval)
+	}
+	require.False(t, puppet.closed)
+	require.Equal(t, 2*cost(make([]byte, maxHeldOfLink/3)), news.held)
+}
+
 func TestWireOfTopicsAndRenewalsIsSpoken(t *testing.T) {
 	w := newWorld(t)
 	a, b := w.subscriber(), w.subscriber()
