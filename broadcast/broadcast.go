@@ -71,8 +71,8 @@ type Message struct {
 	Publisher stake.PartyID
 	// From is the neighbour from which the message, or its envelope, came first.
 	From stake.RelayKey
-	// Local is set if this node publishes the message. From is then its own key.
-	// If it does so through its relays, Publisher is their party.
+	// Local is set if this node publishes the message, for itself or for its hidden producer.
+	// From is then its own key. If it does so through its relays, Publisher is their party.
 	Local bool
 
 	// Preface is what a node can judge before it has the payload, such as a block's header.

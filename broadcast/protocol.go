@@ -28,6 +28,9 @@ type Config struct {
 	// work, perhaps several times at once. Without it the node signs nothing: it passes
 	// messages on, and can publish only through relays to which it has private links.
 	Signer crypto.Signer
+	// SignsFor reports whether a private peer may have this node publish in its party's name,
+	// as a hidden producer does. If it is nil, any may that is not another party's relay.
+	SignsFor func(peer stake.RelayKey) bool
 }
 
 // Protocol is the broadcast on the links of an overlay: give it to

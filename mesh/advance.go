@@ -18,7 +18,8 @@ type Block struct {
 	// Height is 1 or more, and grows from block to block.
 	Height uint64
 	// Time is the block's own timestamp. It should be within seconds of the real time
-	// at which the block was made.
+	// at which the block was made. Draws get no new seed until it has come, so one that
+	// is over an hour in the future is refused.
 	Time time.Time
 	// Validators are all who may vote or propose after this block. They must pass [stake.NewIndex].
 	Validators []stake.Party
@@ -64,9 +65,8 @@ func (m *Mesh) History() []Block { return m.validators.history() }
 
 // setPresent says who may publish from a slot on, and whom to follow.
 func (m *Mesh) setPresent(from clock.Slot, index *stake.Index) {
-	m.present = index
 	m.overlay.SetDirectory(index)
-	if err := m.broadcast.SetIndex(from, index); err != nil {
+	if err := m.setPublishers(from, index); err != nil {
 		m.Stop(err)
 	}
 	for _, t := range m.topics {

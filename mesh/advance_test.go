@@ -126,6 +126,7 @@ func TestUnusableBlockIsRefusedByNameAndChangesNothing(t *testing.T) {
 		for want, spoil := range map[string]func(*mesh.Block){
 			"heights start at 1": func(b *mesh.Block) { b.Height = 0 },
 			"no Time":            func(b *mesh.Block) { b.Time = time.Time{} },
+			"in the future":      func(b *mesh.Block) { b.Time = time.Unix(b.Time.UnixMilli(), 0) },
 			"no Seed":            func(b *mesh.Block) { b.Seed = stake.Seed{} },
 			"no Validators":      func(b *mesh.Block) { b.Validators = nil },
 			"node0":              func(b *mesh.Block) { b.Validators = []stake.Party{w.net.Party(0), w.net.Party(0)} },

@@ -49,6 +49,7 @@ type Config struct {
 
 	// Private lists nodes that always get a link, outside every quota. Those with an
 	// address are dialled. A hidden validator lists its relays, and they its key alone.
+	// A peer that is listed without an address can publish in this node's validator's name.
 	Private []stake.Relay
 	// Hidden makes the node talk to its Private relays alone, and answer nobody.
 	// They publish its urgent messages in their validator's name.

@@ -49,8 +49,7 @@ func (c Core) SetIndex(from clock.Slot, index *stake.Index) error {
 	if err := m.setDraws(from, index); err != nil {
 		return err
 	}
-	m.present = index
-	return m.broadcast.SetIndex(from, index)
+	return m.setPublishers(from, index)
 }
 
 // Overlay returns what keeps the links. Use it on the loop, from [Layer.Start] on, and

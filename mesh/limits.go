@@ -49,6 +49,9 @@ const (
 	// snapshotRest is the least time between two changes of the index for draws. Each can
 	// make a ticket for every live time stamp, and neighbours limit how many they read.
 	snapshotRest = time.Second
+	// maxBlockLead is how far in the future a block's time may lie. No later block can
+	// change the draws until that time has come.
+	maxBlockLead = time.Hour
 	// knownIndexes is how many of the latest indexes say whose connection
 	// is spared in a flood: the next epoch's, the present one's and the last.
 	knownIndexes = 3

@@ -84,7 +84,11 @@ func (m *Mesh) start(ctx context.Context, open func(Core) (Layer, error)) error 
 		if err != nil {
 			return err
 		}
-		m.loop.Post(func() { m.layer = layer })
+		m.loop.Post(func() {
+			if m.layer = layer; m.dismantled { // the transport failed meanwhile
+				layer.Close()
+			}
+		})
 	}
 	return m.try(ctx, m.assemble)
 }

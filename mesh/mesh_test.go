@@ -12,6 +12,7 @@ import (
 	"github.com/stakemesh/stakemesh/fnet"
 	"github.com/stakemesh/stakemesh/mesh"
 	"github.com/stakemesh/stakemesh/mesh/meshtest"
+	"github.com/stakemesh/stakemesh/overlay"
 	"github.com/stakemesh/stakemesh/stake"
 )
 
@@ -61,6 +62,29 @@ func TestFailureOfTheTransportStopsTheNodeAndEveryCallWithItsCause(t *testing.T)
 			require.ErrorIs(t, err, cause, i)
 		}
 		require.Equal(t, cause, m.Err())
+	})
+}
+
+// idleLayer runs nothing, and counts the calls of Close.
+type idleLayer struct{ closed int }
+
+func (*idleLayer) Protocols() ([]overlay.Protocol, error) { return nil, nil }
+func (*idleLayer) Start() error                           { return nil }
+func (l *idleLayer) Close()                               { l.closed++ }
+
+func TestLayerIsClosedIfTheTransportFailsWhileItOpens(t *testing.T) {
+	meshtest.Run(t, meshtest.Config{Validators: 1}, func(t *testing.T, net *meshtest.Network) {
+		cause, cfg, layer := errors.New("the line is dead"), net.Config(0), &idleLayer{}
+		cfg.Transport = func(c mesh.TransportConfig) (fnet.Endpoint, error) {
+			time.AfterFunc(time.Second, func() { c.OnFailure(cause) })
+			return net.Transport(0)(c)
+		}
+		_, err := mesh.OpenWithLayer(t.Context(), cfg, func(mesh.Core) (mesh.Layer, error) {
+			time.Sleep(2 * time.Second)
+			return layer, nil
+		})
+		require.ErrorIs(t, err, cause)
+		require.Equal(t, 1, layer.closed)
 	})
 }
 

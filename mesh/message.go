@@ -19,7 +19,8 @@ type Message struct {
 	Publisher stake.PartyID
 	// From is the neighbour from which the message came.
 	From stake.RelayKey
-	// Local is set if this node publishes the message. From is then its own key.
+	// Local is set if this node publishes the message, for itself or for its hidden
+	// validator. From is then its own key.
 	Local bool
 }
 

@@ -17,15 +17,17 @@ import (
 // stack is the protocol code that a mesh runs, from the top down, and what the mesh
 // notes about it.
 type stack struct {
-	layer     Layer // nil if there is none
-	topics    map[string]*Topic
-	services  map[string]*Service
-	broadcast *broadcast.Protocol
-	pools     *gossip.Topics
-	requests  *request.Protocol
-	overlay   *overlay.Overlay
+	layer      Layer // nil if there is none
+	topics     map[string]*Topic
+	services   map[string]*Service
+	broadcast  *broadcast.Protocol
+	pools      *gossip.Topics
+	requests   *request.Protocol
+	overlay    *overlay.Overlay
+	dismantled bool
 
-	present *stake.Index   // the latest validators
+	publishers schedule.Schedule[clock.Slot, stake.Index] // the validators now, and those to come
+
 	indexes []*stake.Index // the latest for draws, oldest first
 	drawn   clock.Slot     // where the last snapshot that the overlay has comes into force
 	resting bool           // it has just been given one
@@ -41,9 +43,12 @@ func (m *Mesh) assemble() (err error) {
 	cfg, genesis := m.cfg, m.validators.genesis
 	m.topics, m.services, m.callsUnderWay = map[string]*Topic{}, map[string]*Service{}, map[*call]bool{}
 	m.neighbours, m.linksChanged, m.duplicates = newNeighbourLog(m.loop, cfg.Logger), make(chan struct{}), duplicateWatch{}
-	m.present, m.indexes, m.drawn = genesis, []*stake.Index{genesis}, schedule.Always
+	m.publishers, m.indexes, m.drawn = schedule.New[clock.Slot](genesis), []*stake.Index{genesis}, schedule.Always
 
-	m.broadcast, err = broadcast.New(broadcast.Config{Clock: m.loop, Network: cfg.Network.Overlay.Network, Self: m.self, Signer: cfg.Key}, genesis)
+	m.broadcast, err = broadcast.New(broadcast.Config{
+		Clock: m.loop, Network: cfg.Network.Overlay.Network, Self: m.self, Signer: cfg.Key,
+		SignsFor: func(peer stake.RelayKey) bool { return slices.Contains(cfg.Private, stake.Relay{Key: peer}) },
+	}, genesis)
 	if err != nil {
 		return err
 	}
@@ -80,6 +85,7 @@ func (m *Mesh) assemble() (err error) {
 
 // dismantle closes whatever assemble got to.
 func (m *Mesh) dismantle() {
+	m.dismantled = true
 	if m.layer != nil {
 		m.layer.Close()
 	}
@@ -103,17 +109,27 @@ func (m *Mesh) setDraws(from clock.Slot, index *stake.Index) error {
 	return nil
 }
 
+// setPublishers gives the validators who may publish from a slot on.
+func (m *Mesh) setPublishers(from clock.Slot, index *stake.Index) error {
+	m.publishers.Set(from, index)
+	m.publishers.DropBefore(clock.Current(m.loop))
+	return m.broadcast.SetIndex(from, index)
+}
+
+// present returns the validators who may publish now.
+func (m *Mesh) present() *stake.Index { return m.publishers.At(clock.Current(m.loop)) }
+
 // knows reports whether a key is a private peer's, or a recent validator's.
 func (m *Mesh) knows(key stake.RelayKey) bool {
 	return slices.ContainsFunc(m.cfg.Private, func(r stake.Relay) bool { return r.Key == key }) || m.listedAddress(key) != ""
 }
 
-// listedAddress returns a relay's latest address, or nothing if no recent index lists it.
+// listedAddress returns a relay's present address, or else its latest, or nothing if no recent index lists it.
 func (m *Mesh) listedAddress(key stake.RelayKey) string {
-	if m.present == nil { // the transport may ask before the node is assembled
+	if m.publishers == nil { // the transport may ask before the node is assembled
 		return ""
 	}
-	address := m.present.Address(key)
+	address := m.present().Address(key)
 	for i := len(m.indexes) - 1; i >= 0 && address == ""; i-- {
 		address = m.indexes[i].Address(key)
 	}

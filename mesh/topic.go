@@ -188,13 +188,14 @@ func (t *Topic) Retry() {
 	})
 }
 
-// retrySoon lets the carrier first take note of the verdicts that it has been given.
+// retrySoon lets the carrier first take note of the verdicts that it has been given. It
+// does that an event later, so the retry comes two events after the last call that it covers.
 func (t *Topic) retrySoon() {
 	if !t.retrying {
 		t.retrying = true
 		t.post(func() {
 			t.retrying = false
-			t.carrier.retry()
+			t.post(t.carrier.retry)
 		})
 	}
 }
@@ -279,7 +280,7 @@ var errNoNeighbourJoined = errors.New("no neighbour has joined the topic")
 
 // needsNeighbour returns what a topic lacks that so many neighbours have joined.
 func (m *Mesh) needsNeighbour(joined int) error {
-	if joined > 0 || m.present.Len() == 1 && m.present.Address(m.self) != "" {
+	if present := m.present(); joined > 0 || present.Len() == 1 && present.Address(m.self) != "" {
 		return nil
 	}
 	return errNoNeighbourJoined

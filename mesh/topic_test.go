@@ -80,6 +80,34 @@ func TestEarlyMessageIsDeliveredAsSoonAsLaterHasCome(t *testing.T) {
 	}
 }
 
+func TestRetryMissesNoMessageWhoseVerdictComesInTheSameInstant(t *testing.T) {
+	onBothKinds(t, 2, func(w *world, cfg mesh.TopicConfig) {
+		var height atomic.Int32
+		gates := make([]chan struct{}, 20)
+		for i := range gates {
+			gates[i] = make(chan struct{})
+		}
+		cfg.Validate = ofOthers(func(_ context.Context, m mesh.Message) mesh.Verdict {
+			if int32(m.Data[0]) < height.Load() {
+				return mesh.Accept
+			}
+			<-gates[m.Data[0]]
+			return mesh.Later
+		})
+		all := w.joinAll(cfg)
+		for i, gate := range gates {
+			for _, voter := range "abcd" {
+				all[0].say(string([]rune{rune(i), voter}))
+			}
+			require.Empty(w, all[1].heard(300*time.Millisecond))
+			height.Add(1)
+			all[1].Retry()
+			close(gate)
+			require.Len(w, all[1].heard(time.Millisecond), 4, "height %d", i)
+		}
+	})
+}
+
 func TestSlowValidatorsRunSideBySideAndDelayOnlyTheirTopic(t *testing.T) {
 	onBothKinds(t, 2, func(w *world, cfg mesh.TopicConfig) {
 		quick := w.joinAll(cfg)
@@ -208,6 +236,19 @@ func TestHiddenValidatorPublishesThroughItsRelay(t *testing.T) {
 		require.NoError(t, hidden.Ready(t.Context()))
 		hidden.say("aye")
 		require.EqualValues(t, "node0", must(other.sub.Next(t.Context())).Publisher)
+	})
+}
+
+func TestPrivatePeerThatAValidatorDialsCannotPublishInItsName(t *testing.T) {
+	meshtest.Run(t, meshtest.Config{Validators: 2}, func(t *testing.T, net *meshtest.Network) {
+		w, cfg := &world{T: t}, mesh.TopicConfig{Name: "votes", Validate: accept}
+		stranger := w.join(must(net.Open(2, func(c *mesh.Config) { c.Private, c.TicketKeys = net.Party(0).Relays, nil })), cfg)
+		validator := w.join(must(net.Open(0, func(c *mesh.Config) { c.Private = net.Party(2).Relays })), cfg)
+		other := w.join(must(net.Open(1)), cfg)
+		time.Sleep(2 * time.Second)
+		stranger.say("forged")
+		validator.say("true")
+		require.Equal(t, []string{"true"}, other.heard(5*time.Second))
 	})
 }
 

@@ -53,7 +53,7 @@ func (u urgent) leave()             { u.broadcast.Leave(u.topic.cfg.Name) }
 func (u urgent) ready() error {
 	m := u.topic.mesh
 	joined, throughRelay := u.neighbours()
-	if m.present.Address(m.self) == "" && !throughRelay {
+	if m.present().Address(m.self) == "" && !throughRelay {
 		return ErrNotPublisher
 	}
 	return m.needsNeighbour(joined)
@@ -64,7 +64,7 @@ func (u urgent) neighbours() (joined int, relay bool) {
 	for key, n := range u.topic.mesh.neighbours.open {
 		if u.broadcast.Reaches(u.topic.cfg.Name, key) {
 			joined++
-			relay = relay || n.Kind == overlay.Private && u.topic.mesh.present.Address(key) != ""
+			relay = relay || n.Kind == overlay.Private && u.topic.mesh.present().Address(key) != ""
 		}
 	}
 	return joined, relay

@@ -14,7 +14,7 @@ import (
 
 // validators works out the snapshots for draws from a chain's blocks, by the rule in the
 // comment of [Mesh.Advance]. They depend on the blocks alone. The time of day only says
-// which are too old to keep.
+// which are too old to keep, and which blocks are refused.
 type validators struct {
 	network Network
 	genesis *stake.Index
@@ -53,7 +53,7 @@ func (v *validators) advance(b Block, now time.Time) (n news, err error) {
 	invalid := func(why error) (news, error) {
 		return news{}, fmt.Errorf("%w at height %d: %w", ErrInvalidBlock, b.Height, why)
 	}
-	if err := v.check(b); err != nil {
+	if err := v.check(b, now); err != nil {
 		return invalid(err)
 	}
 	if b.Height <= v.latest.Height {
@@ -93,7 +93,7 @@ func (v *validators) advance(b Block, now time.Time) (n news, err error) {
 	return n, nil
 }
 
-func (v *validators) check(b Block) error {
+func (v *validators) check(b Block, now time.Time) error {
 	var problem string
 	switch {
 	case v.handedOver:
@@ -102,6 +102,8 @@ func (v *validators) check(b Block) error {
 		problem = "heights start at 1"
 	case b.Time.IsZero():
 		problem = "it has no Time"
+	case b.Time.After(now.Add(maxBlockLead)):
+		problem = fmt.Sprintf("its Time, %v, is over %v in the future: check its unit, and this machine's clock", b.Time.UTC(), maxBlockLead)
 	case b.Seed == stake.Seed{}:
 		problem = "it has no Seed"
 	case len(b.Validators) == 0:

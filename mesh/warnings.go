@@ -28,7 +28,7 @@ var (
 )
 
 func (m *Mesh) warnings(st overlay.Status) []error {
-	contested, duplicate := m.duplicates.check(m.self, st, m.present.Len(), m.loop.Now())
+	contested, duplicate := m.duplicates.check(m.self, st, m.present().Len(), m.loop.Now())
 	all := []error{duplicate, m.checkLinks(st, contested), m.checkReachable(st), m.checkTickets(st), checkDisputes(st)}
 	return append(slices.DeleteFunc(all, func(err error) bool { return err == nil }), m.checkCalls()...)
 }
@@ -44,7 +44,7 @@ func (m *Mesh) checkLinks(st overlay.Status, contested map[stake.RelayKey]bool) 
 			chosen++
 		}
 	}
-	alone := st.Party != "" && m.present.Len() == 1
+	alone := st.Party != "" && m.present().Len() == 1
 	var warning error
 	switch {
 	case len(st.Links)+len(contested) == 0 && !alone:
@@ -78,7 +78,7 @@ func (m *Mesh) checkTickets(st overlay.Status) error {
 
 // awaitsFirstDraw reports whether the node's validator has joined after the snapshot in force.
 func (m *Mesh) awaitsFirstDraw() bool {
-	return m.validators.height() > 0 && m.present.Address(m.self) != ""
+	return m.validators.height() > 0 && m.present().Address(m.self) != ""
 }
 
 func checkDisputes(st overlay.Status) error {

@@ -61,6 +61,7 @@ type Config struct {
 
 	// Private lists nodes that always get a link, outside every quota. Those with
 	// an address are dialled. A producer lists its relays, and they its key alone.
+	// A peer that is listed without an address can publish in this relay's party's name.
 	Private []stake.Relay
 	// Hidden makes the node talk to its Private relays alone, and answer nobody.
 	Hidden bool

@@ -11,6 +11,7 @@ import (
 	"github.com/stakemesh/stakemesh/chain"
 	"github.com/stakemesh/stakemesh/clock"
 	"github.com/stakemesh/stakemesh/fsync"
+	"github.com/stakemesh/stakemesh/internal/schedule"
 	"github.com/stakemesh/stakemesh/mesh"
 	"github.com/stakemesh/stakemesh/overlay"
 	"github.com/stakemesh/stakemesh/stake"
@@ -26,9 +27,9 @@ type layer struct {
 	consensus Consensus
 	sync      *watchedSync
 	chains    *chainsync.Endpoint
-	gossip    *sharedGossip             // nil if it is off
-	index     *stake.Index              // the latest that the consensus has given
-	delays    [lateBlocks]time.Duration // of the latest blocks, while each was the newest
+	gossip    *sharedGossip                              // nil if it is off
+	epochs    schedule.Schedule[clock.Slot, stake.Index] // the present one, and those to come
+	delays    [lateBlocks]time.Duration                  // of the latest blocks, while each was the newest
 
 	entering sync.Mutex     // orders enter against awaitCallers
 	callers  sync.WaitGroup // those who use the store from outside the loop
@@ -43,7 +44,7 @@ func (l *layer) Protocols() (_ []overlay.Protocol, err error) {
 	if err := checkForm(rules, cfg.Network.Genesis); err != nil {
 		return nil, fmt.Errorf("%w: the genesis: %w", ErrConfig, err)
 	}
-	l.index = cfg.Network.Index
+	l.epochs = schedule.New[clock.Slot](cfg.Network.Index)
 	l.chains, err = chainsync.New(chainsync.Config{
 		Clock: l.loop, Rules: rules, Store: cfg.Store, FinalDepth: cfg.Network.FinalDepth,
 		Broadcast: l.core.Broadcast(), MayPublish: l.mayPublish, MaxUploadRate: cfg.MaxUploadRate,
@@ -97,7 +98,7 @@ func (l *layer) mayPublish(h *chain.Header, party stake.PartyID) bool {
 	if l.cfg.MayPublish != nil {
 		return l.cfg.MayPublish(h, party)
 	}
-	_, issuerIsParty := l.index.Find(stake.PartyID(h.Issuer))
+	_, issuerIsParty := l.epochs.At(h.Slot).Find(stake.PartyID(h.Issuer))
 	return !issuerIsParty || stake.PartyID(h.Issuer) == party
 }
 
@@ -156,7 +157,8 @@ func (k links) Close()                 { k.layer.core.Overlay().Close() }
 func (k links) SetIndex(from clock.Slot, index *stake.Index) error {
 	err := k.layer.core.SetIndex(from, index)
 	if err == nil {
-		k.layer.index = index
+		k.layer.epochs.Set(from, index)
+		k.layer.epochs.DropBefore(clock.Current(k.layer.loop))
 	}
 	return err
 }
