@@ -1,6 +1,7 @@
 package overlay
 
 import (
+	"bytes"
 	"slices"
 
 	"github.com/stakemesh/stakemesh/clock"
@@ -104,6 +105,7 @@ func (l *link) hold(c claim) Refusal {
 	}
 	if i := slices.IndexFunc(l.inbound, func(t heldTicket) bool { return t.stamp == held.stamp }); i >= 0 {
 		l.inbound[i].index, l.inbound[i].rank = held.index, held.rank // the index may have changed
+		o.weakest = nil
 		return accepted
 	}
 	if len(l.inbound) == 0 {
@@ -114,20 +116,18 @@ func (l *link) hold(c claim) Refusal {
 		o.inbound++
 	}
 	l.inbound = append(l.inbound, held)
-	o.inUse[held.ticketID] = l
+	o.inUse[held.ticketID], o.weakest = l, nil
 	return accepted
 }
 
 // evictBelow ends the inbound tickets of the lowest-ranked link, if that is
 // below the given rank.
-func (o *Overlay) evictBelow(lowest rank) bool {
-	var victim *link
-	for _, l := range o.links.where(func(l *link) bool { return len(l.inbound) > 0 && lowest.above(l.rank()) }) {
-		if r := l.rank(); lowest.above(r) {
-			victim, lowest = l, r
-		}
+func (o *Overlay) evictBelow(newcomer rank) bool {
+	if o.weakest == nil {
+		o.weakest = o.findWeakest()
 	}
-	if victim == nil {
+	victim := o.weakest
+	if victim == nil || !newcomer.above(victim.rank()) {
 		return false
 	}
 	for _, t := range victim.inbound {
@@ -136,6 +136,22 @@ func (o *Overlay) evictBelow(lowest rank) bool {
 	victim.dropInbound(func(heldTicket) bool { return true })
 	victim.closeIfLapsed(ErrFull)
 	return true
+}
+
+// findWeakest returns the link whose inbound tickets rank lowest, if any has one. Of
+// equals it takes the lowest key, so that a seed repeats a run.
+func (o *Overlay) findWeakest() (weakest *link) {
+	var lowest rank
+	for _, l := range o.links {
+		if len(l.inbound) == 0 {
+			continue
+		}
+		r := l.rank()
+		if weakest == nil || lowest.above(r) || r == lowest && bytes.Compare(l.peer[:], weakest.peer[:]) < 0 {
+			weakest, lowest = l, r
+		}
+	}
+	return weakest
 }
 
 // rank returns the best rank among the link's inbound tickets.
@@ -167,6 +183,7 @@ func (l *link) dropInbound(drop func(heldTicket) bool) {
 			return false
 		}
 		delete(l.overlay.inUse, t.ticketID)
+		l.overlay.weakest = nil
 		return true
 	})
 	if len(l.inbound) == 0 {

@@ -55,6 +55,9 @@ type Overlay struct {
 	links   roster[*link] // one for each connection
 	inUse   map[ticketID]*link
 	inbound int // links with an inbound ticket
+	// weakest is the one of those that ranks lowest, or nil if a ticket or an index has changed
+	// since it was found. A full relay so refuses a ticket without going through its links.
+	weakest *link
 	banned  roster[ban]
 
 	refused, refusedByPeers map[Refusal]uint64
@@ -128,6 +131,7 @@ func (o *Overlay) SetIndex(from clock.Slot, index *stake.Index) error {
 	}
 	o.retire()
 	o.epochs.Set(from, index)
+	o.weakest = nil
 	o.refreshSoon()
 	return nil
 }
