@@ -39,7 +39,7 @@ func (g syncGuard) FilterMsgBytes(channel byte, from p2p.Peer, message []byte) e
 // strangers only if it needs them. They repeat their claims every few seconds.
 func (c *core) believes(p *peers.Peer) bool {
 	_, listed := c.table.Party(p.Key)
-	return listed || c.table.Role(p) == peers.Kept || c.stalled || c.view.listed < PEXThreshold || c.lost()
+	return listed || c.table.Role(p) == peers.Kept || c.stalled || c.view.listed < pexThreshold || c.lost()
 }
 
 // noteHeight watches for a block sync that gets nowhere, as when the relays have

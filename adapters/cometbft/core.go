@@ -15,15 +15,13 @@ import (
 
 // core is the reactor's state. It is used from the events of one clock.
 type core struct {
-	cfg     Config
-	chainID string
-	clock   clock.Clock
-	rand    *rand.Rand
-	keys    []fvrf.SecretKey
-	wantPEX bool // the operator has set pex = true
-	// hidden says that the node dials nobody but its persistent peers. It holds for a
-	// node that has some and no PEX, until the directory publishes its address.
-	hidden bool
+	cfg         Config
+	chainID     string
+	clock       clock.Clock
+	rand        *rand.Rand
+	keys        []fvrf.SecretKey
+	wantPEX     bool // the operator has set pex = true
+	wantsHiding bool // the operator has set pex = false, and named persistent peers
 
 	table     *peers.Table
 	overlay   *overlay.Overlay // nil until there is an index, and while hidden
@@ -43,10 +41,11 @@ func (c *core) setView(v view) error {
 	}
 	c.view = v
 	c.table.SetIndexes(v.indexes)
-	if _, listed := c.table.Party(c.table.Self()); listed {
-		c.hidden = false
+	if c.hidden() && c.overlay != nil {
+		c.overlay.Close()
+		c.overlay = nil
 	}
-	if c.hidden || len(v.indexes) == 0 {
+	if c.hidden() || len(v.indexes) == 0 {
 		return nil
 	}
 	if c.overlay == nil {
@@ -66,7 +65,15 @@ func (c *core) setView(v view) error {
 	return nil
 }
 
+// hidden reports whether the node dials nobody but its persistent peers. One whose address
+// the directory publishes has nothing to hide.
+func (c *core) hidden() bool {
+	_, listed := c.table.Party(c.table.Self())
+	return c.wantsHiding && !listed
+}
+
 func (c *core) startOverlay(index *stake.Index) (err error) {
+	c.connected = c.clock.Now()
 	follow := c.cfg.floor()
 	if len(c.keys) == 0 {
 		follow = c.cfg.Degree
@@ -87,8 +94,12 @@ func (c *core) startOverlay(index *stake.Index) (err error) {
 	return err
 }
 
-// lost reports whether stake has found the node too few neighbours for too long.
+// lost reports whether stake has found the node too few neighbours for too long. A hidden
+// node looks for none.
 func (c *core) lost() bool {
+	if c.hidden() {
+		return false
+	}
 	if len(c.view.indexes) == 0 {
 		return true
 	}
@@ -105,13 +116,13 @@ func (c *core) lost() bool {
 
 // reviewPEX decides whether PEX is on, and returns what it should do.
 func (c *core) reviewPEX() errand {
-	lost := !c.hidden && c.lost()
+	lost := c.lost()
 	switch {
 	case c.wantPEX:
 		c.mode = PEXConfigured
-	case c.hidden:
+	case c.hidden():
 		c.mode = PEXOff
-	case c.view.listed < PEXThreshold:
+	case c.view.listed < pexThreshold:
 		c.mode = PEXFewListed
 	case lost:
 		c.mode = PEXFewNeighbours

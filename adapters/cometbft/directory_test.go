@@ -109,6 +109,11 @@ func TestBadEntryIsRefusedWithItsLineAndCause(t *testing.T) {
 	assert.ErrorContains(t, err, "no entry")
 }
 
+func TestEntryWithoutAKeyIsRefused(t *testing.T) {
+	_, err := NewEntry(validator(0, 1).Address, "127.0.0.1:1", nil, nil)
+	require.ErrorContains(t, err, "needs a node key and a ticket key")
+}
+
 func FuzzParseEntries(f *testing.F) {
 	f.Add(sample(f, "directory.jsonl"))
 	f.Fuzz(func(t *testing.T, data []byte) {

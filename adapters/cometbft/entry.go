@@ -53,6 +53,9 @@ type Entry struct {
 // NewEntry signs an entry for the node that has a node key, to count from the
 // chain's first block.
 func NewEntry(validator crypto.Address, address string, node *p2p.NodeKey, ticket fvrf.SecretKey) (Entry, error) {
+	if node == nil || node.PrivKey == nil || ticket == nil {
+		return Entry{}, errors.New("an entry needs a node key and a ticket key")
+	}
 	e := Entry{
 		Version:   entryVersion,
 		Validator: validator,

@@ -27,6 +27,7 @@ type exchange struct {
 	book    pex.AddrBook
 	stock   *pex.Reactor // never started
 
+	loaded         atomic.Bool // the book, which takes no lock while it loads
 	on             atomic.Bool
 	dialled, asked time.Time
 	underWay       atomic.Int64 // dials to addresses from the book
@@ -67,7 +68,9 @@ func (x *exchange) OnStart() error {
 			return fmt.Errorf("p2p.seeds: %w", err)
 		}
 	}
-	return x.book.Start()
+	err := x.book.Start()
+	x.loaded.Store(err == nil)
+	return err
 }
 
 func (x *exchange) OnStop() {

@@ -5,12 +5,12 @@ import "time"
 // Channel is the CometBFT channel on which tickets travel.
 const Channel = 0x73
 
-// PEXThreshold is the share of the voting power that the directory must list before
-// PEX may be off. At that share, an attacker with a third of all voting power has
-// 42% of what can be drawn.
-const PEXThreshold = 0.8
-
 const (
+	// pexThreshold is the share of the voting power that the directory must list before
+	// PEX may be off. At that share, an attacker with a third of all voting power has
+	// 42% of what can be drawn.
+	pexThreshold = 0.8
+
 	// maxDirectorySize is enough for 30,000 entries.
 	maxDirectorySize = 16 << 20
 	maxKeyFileSize   = 4 << 10
@@ -20,7 +20,8 @@ const (
 	maxEpochs = 32
 	// pollPeriod is how often the node's height is read, and PEX reconsidered.
 	pollPeriod = 500 * time.Millisecond
-	// queryTimeout is how long a directory may take to answer.
+	// queryTimeout ends the context that a directory is given. CometBFT's local and socket
+	// clients ignore that, so a [Query] waits for as long as the application takes.
 	queryTimeout = 10 * time.Second
 	// patience is how long a node may be short of neighbours before it turns to PEX.
 	patience = 10 * time.Second

@@ -3,6 +3,8 @@ package cometbft_test
 import (
 	"context"
 	"fmt"
+	"net"
+	"os"
 	"slices"
 	"testing"
 	"time"
@@ -101,6 +103,26 @@ func TestChainRunsWithHalfItsValidatorsOnStockCometBFT(t *testing.T) {
 	assert.InDelta(t, 2.0/3, status.AttackerShare, 1e-9)
 	assert.Equal(t, cometbft.RolePEX, roleOf(dialled, b))
 	assert.Empty(t, status.Problems)
+}
+
+// A dial of another address would end CometBFT's own attempts to reconnect.
+func TestPersistentPeerIsDialledOnlyAtItsConfiguredAddress(t *testing.T) {
+	t.Parallel()
+	n := newNetwork(t, brisk, 10, 10)
+	a, down := n.Nodes[0], n.Nodes[1]
+	public, err := net.Listen("tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	defer public.Close()
+	down.Address = public.Addr().String()
+	listEach(t, n, a, down)
+	a.Config.P2P.PersistentPeers = down.Peer()
+	require.NoError(t, a.Start())
+
+	require.NoError(t, public.(*net.TCPListener).SetDeadline(time.Now().Add(2*brisk.Refresh)))
+	_, err = public.Accept()
+	require.ErrorIs(t, err, os.ErrDeadlineExceeded)
+	require.NoError(t, down.Start())
+	await(t, n, "the persistent peer", func() bool { return roleOf(down, a) == cometbft.RolePersistent })
 }
 
 func TestSeedLeadsANodeWithoutADirectoryIn(t *testing.T) {

@@ -7,6 +7,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cometbft/cometbft/config"
+	"github.com/cometbft/cometbft/libs/log"
+	"github.com/cometbft/cometbft/p2p"
+	"github.com/cometbft/cometbft/p2p/pex"
 	"github.com/cometbft/cometbft/proxy"
 	"github.com/cometbft/cometbft/state"
 	"github.com/cometbft/cometbft/types"
@@ -170,7 +174,7 @@ func TestPEXIsOffOnlyWhenStakeCanDoWithoutIt(t *testing.T) {
 		"listed, so public":  {[]Entry{self, other}, false, true, true, PEXOff, 1, 1.0 / 3},
 	} {
 		core, virtual := newCore(t, &fakeChain{base: 101, height: 101, entries: c.entries}, &c.up, func(core *core) {
-			core.wantPEX, core.hidden = c.wantPEX, c.hidden
+			core.wantPEX, core.wantsHiding = c.wantPEX, c.hidden
 		})
 		for range 15 {
 			virtual.RunFor(time.Second)
@@ -183,21 +187,41 @@ func TestPEXIsOffOnlyWhenStakeCanDoWithoutIt(t *testing.T) {
 	}
 }
 
-func TestBlockSyncHearsStrangersOnlyWhenItStandsStill(t *testing.T) {
-	other, up := entry(t, 1, 1, 1, 0), true
-	core, virtual := newCore(t, &fakeChain{base: 101, height: 101, entries: []Entry{other}}, &up, func(*core) {})
-	stranger := &peers.Peer{Key: stake.RelayKey{1}}
-	for height := range int64(60) {
-		virtual.RunFor(time.Second)
-		core.noteHeight(height)
-		require.False(t, core.believes(stranger))
+func TestNodeHidesAgainOnceItIsNoLongerListed(t *testing.T) {
+	self, other, up := entry(t, 0, 0, 0, 0), entry(t, 1, 1, 1, 0), true
+	chain := &fakeChain{base: 101, height: 101, entries: []Entry{self, other}}
+	core, virtual := newCore(t, chain, &up, func(core *core) { core.wantsHiding = true })
+	for _, entries := range [][]Entry{{self, other}, {other}, {self, other}} {
+		chain.entries = entries
+		require.NoError(t, core.setView(chain.watcher(t).view(t.Context(), genesisTime)))
+		for range 30 {
+			virtual.RunFor(time.Second)
+			core.reviewPEX()
+		}
+		status := core.status()
+		assert.Equal(t, len(entries) == 1, status.Hidden)
+		assert.Equal(t, PEXOff, status.PEX)
+		assert.Len(t, status.Peers, len(entries)-1)
 	}
-	assert.True(t, core.believes(&peers.Peer{Key: other.relay().Key}))
-	assert.True(t, core.believes(&peers.Peer{Key: stranger.Key, Kept: true}))
-	virtual.RunFor(syncPatience + time.Second)
-	core.noteHeight(59)
-	core.noteHeight(60)
-	assert.True(t, core.believes(stranger), "and goes on hearing them")
+}
+
+func TestBlockSyncHearsStrangersOnlyWhenItStandsStill(t *testing.T) {
+	for _, hidden := range []bool{false, true} {
+		other, up := entry(t, 1, 1, 1, 0), true
+		core, virtual := newCore(t, &fakeChain{base: 101, height: 101, entries: []Entry{other}}, &up, func(core *core) { core.wantsHiding = hidden })
+		stranger := &peers.Peer{Key: stake.RelayKey{1}}
+		for height := range int64(60) {
+			virtual.RunFor(time.Second)
+			core.noteHeight(height)
+			require.False(t, core.believes(stranger), "hidden: %v", hidden)
+		}
+		assert.True(t, core.believes(&peers.Peer{Key: other.relay().Key}))
+		assert.True(t, core.believes(&peers.Peer{Key: stranger.Key, Kept: true}))
+		virtual.RunFor(syncPatience + time.Second)
+		core.noteHeight(59)
+		core.noteHeight(60)
+		assert.True(t, core.believes(stranger), "and goes on hearing them")
+	}
 }
 
 func TestRelayWithoutItsTicketKeyIsTold(t *testing.T) {
@@ -205,3 +229,25 @@ func TestRelayWithoutItsTicketKeyIsTold(t *testing.T) {
 	require.Len(t, core.status().Problems, 1)
 	assert.Contains(t, core.status().Problems[0], "lacks its ticket key")
 }
+
+func TestNothingIsDialledWhileTheAddressBookLoads(t *testing.T) {
+	cfg := config.DefaultConfig().SetRoot(t.TempDir()).P2P
+	d := &dialler{sw: p2p.NewSwitch(cfg, nil)}
+	r := &Reactor{dialler: d, exchange: newExchange(cfg, d, log.NewNopLogger())}
+	book := slowBook{r.exchange.book, make(chan struct{})}
+	r.exchange.book = book
+	d.sw.AddReactor("PEX", r.exchange)
+	go func() { assert.NoError(t, r.exchange.Start()) }()
+	ctx, cancel := context.WithTimeout(t.Context(), 200*time.Millisecond)
+	defer cancel()
+	require.False(t, r.awaitReactors(ctx))
+	close(book.loaded)
+	require.True(t, r.awaitReactors(t.Context()))
+}
+
+type slowBook struct {
+	pex.AddrBook
+	loaded chan struct{}
+}
+
+func (b slowBook) Start() error { <-b.loaded; return nil }

@@ -8,7 +8,6 @@ import (
 	"math/rand/v2"
 	"path/filepath"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -24,7 +23,8 @@ import (
 	"github.com/stakemesh/stakemesh/stake"
 )
 
-// Reactor chooses the peers of one node, and starts and stops with it.
+// Reactor chooses the peers of one node, and starts and stops with it. It is not itself a
+// p2p.Reactor: add it to the node with [Reactor.Install].
 type Reactor struct {
 	cfg     Config
 	nodeCfg *config.Config
@@ -67,8 +67,7 @@ func New(nodeCfg *config.Config, cfg Config) (*Reactor, error) {
 		network.MaxNumInboundPeers += peers.Reserve
 	}
 	for _, peer := range slices.Concat(items(network.PersistentPeers), items(network.UnconditionalPeerIDs), items(network.PrivatePeerIDs)) {
-		id, _, _ := strings.Cut(strings.TrimPrefix(peer, "tcp://"), "@")
-		r.named = append(r.named, relayKey(p2p.ID(id)))
+		r.named = append(r.named, relayKey(idOf(peer)))
 	}
 	return r, nil
 }
@@ -110,7 +109,7 @@ func (r *Reactor) attach(n *node.Node) error {
 		return err
 	}
 	r.logger = n.Logger.With("module", "stakemesh")
-	r.dialler = &dialler{sw: sw, self: n.NodeInfo().ID(), logger: r.logger}
+	r.dialler = &dialler{sw: sw, self: n.NodeInfo().ID(), logger: r.logger, persistent: items(r.nodeCfg.P2P.PersistentPeers)}
 	r.exchange = newExchange(r.nodeCfg.P2P, r.dialler, n.Logger.With("module", "pex"))
 	r.watcher = &watcher{
 		history:    history{cfg: r.cfg, genesis: n.GenesisDoc(), blocks: n.BlockStore(), states: env.StateStore},
@@ -137,15 +136,15 @@ func (r *Reactor) start() error {
 	var seed [32]byte
 	_, _ = cryptorand.Read(seed[:]) // it never fails
 	r.core = &core{
-		cfg:       r.cfg,
-		chainID:   genesis.ChainID,
-		clock:     loop,
-		rand:      rand.New(rand.NewChaCha8(seed)),
-		keys:      r.keys,
-		wantPEX:   network.PexReactor,
-		hidden:    !network.PexReactor && len(items(network.PersistentPeers)) > 0,
-		connected: loop.Now(),
-		advanced:  loop.Now(),
+		cfg:         r.cfg,
+		chainID:     genesis.ChainID,
+		clock:       loop,
+		rand:        rand.New(rand.NewChaCha8(seed)),
+		keys:        r.keys,
+		wantPEX:     network.PexReactor,
+		wantsHiding: !network.PexReactor && len(items(network.PersistentPeers)) > 0,
+		connected:   loop.Now(),
+		advanced:    loop.Now(),
 	}
 	loop.Post(func() {
 		r.core.table = peers.New(peers.Config{
@@ -186,10 +185,11 @@ func (r *Reactor) stop() {
 }
 
 // awaitReactors reports whether all reactors have started. The switch starts them in any
-// order, and consensus ignores for good a peer that comes before it.
+// order, and consensus ignores for good a peer that comes before it. A reactor counts as
+// running from the beginning of its start, so the address book is waited for as well.
 func (r *Reactor) awaitReactors(ctx context.Context) bool {
 	for _, other := range r.dialler.sw.Reactors() {
-		for !other.IsRunning() {
+		for !other.IsRunning() || !r.exchange.loaded.Load() {
 			select {
 			case <-ctx.Done():
 				return false

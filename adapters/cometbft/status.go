@@ -42,7 +42,7 @@ type PEXMode string
 const (
 	PEXOff           PEXMode = "off"
 	PEXConfigured    PEXMode = "configured"     // config.toml has pex = true
-	PEXFewListed     PEXMode = "few_listed"     // the listed share is below [PEXThreshold]
+	PEXFewListed     PEXMode = "few_listed"     // less than 80% of the voting power is listed
 	PEXFewNeighbours PEXMode = "few_neighbours" // stake has found the node too few peers
 )
 
@@ -97,7 +97,7 @@ func (c *core) status() Status {
 	s := Status{
 		Epoch:          c.view.epoch,
 		Provisional:    c.view.provisional,
-		Hidden:         c.hidden,
+		Hidden:         c.hidden(),
 		Validator:      string(self),
 		ListedShare:    c.view.listed,
 		AttackerShare:  1 / max(3*c.view.listed, 1),

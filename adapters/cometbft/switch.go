@@ -4,6 +4,7 @@ import (
 	"context"
 	"net"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/cometbft/cometbft/libs/log"
@@ -16,10 +17,11 @@ import (
 // A dialler dials through CometBFT's switch, and remembers what for. The switch
 // announces a new peer before the dial returns.
 type dialler struct {
-	sw      *p2p.Switch
-	self    p2p.ID
-	logger  log.Logger
-	origins sync.Map // p2p.ID to peers.Origin, for the dials under way
+	sw         *p2p.Switch
+	self       p2p.ID
+	logger     log.Logger
+	persistent []string // as config.toml gives them
+	origins    sync.Map // p2p.ID to peers.Origin, for the dials under way
 }
 
 // dial blocks, and reports whether it made a connection.
@@ -39,13 +41,25 @@ func (d *dialler) dial(address *p2p.NetAddress, origin peers.Origin) bool {
 }
 
 // dialString is dial for id@host:port. It looks the host up each time.
+//
+// A persistent peer is dialled at its configured address. CometBFT stops reconnecting to one
+// that is being dialled already, and starts again only if a dial of that address fails.
 func (d *dialler) dialString(text string, origin peers.Origin) bool {
+	if i := slices.IndexFunc(d.persistent, func(peer string) bool { return idOf(peer) == idOf(text) }); i >= 0 {
+		text = d.persistent[i]
+	}
 	address, err := p2p.NewNetAddressString(text)
 	if err != nil {
 		d.logger.Debug("Dial failed", "address", text, "err", err)
 		return false
 	}
 	return d.dial(address, origin)
+}
+
+// idOf returns the ID of a peer that is written as in config.toml, with or without an address.
+func idOf(peer string) p2p.ID {
+	id, _, _ := strings.Cut(strings.TrimPrefix(peer, "tcp://"), "@")
+	return p2p.ID(id)
 }
 
 func (d *dialler) origin(p p2p.Peer) peers.Origin {
