@@ -25,7 +25,7 @@ const (
 
 // newHost starts a host on loopback, with libp2p's defaults.
 func newHost(t *testing.T, listen string, options ...libp2p.Option) host.Host {
-	h, err := libp2p.New(append(options, libp2p.ListenAddrStrings(listen), libp2p.DisableRelay(), libp2p.DisableMetrics())...)
+	h, err := libp2p.New(append([]libp2p.Option{libp2p.ListenAddrStrings(listen), libp2p.DisableRelay(), libp2p.DisableMetrics()}, options...)...)
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = h.Close() })
 	return h

@@ -19,6 +19,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/protocol"
+	"github.com/multiformats/go-multiaddr"
 
 	"github.com/stakemesh/stakemesh/fnet"
 	"github.com/stakemesh/stakemesh/mesh"
@@ -36,7 +37,8 @@ const (
 var (
 	// ErrClosed says that the endpoint is closed.
 	ErrClosed = errors.New("the endpoint is closed")
-	// ErrHostClosed is the cause with which a mesh stops if its host is closed first.
+	// ErrHostClosed is the cause with which a mesh stops if its host is closed first. It
+	// finds that out at its next dial.
 	ErrHostClosed = errors.New("the libp2p host is closed")
 )
 
@@ -142,6 +144,11 @@ func (e *Endpoint) Serve(h fnet.Handler, specs []fnet.Spec) error {
 
 // accept starts a link on a stream that a peer has opened, or hands it to its link.
 func (e *Endpoint) accept(s network.Stream) {
+	// Through circuit relays, one machine could pose as many hosts.
+	if _, err := s.Conn().RemoteMultiaddr().ValueForProtocol(multiaddr.P_CIRCUIT); err == nil {
+		_ = s.ResetWithError(network.StreamGated)
+		return
+	}
 	ctx, cancel := context.WithTimeout(e.ctx, greetingTimeout)
 	defer cancel()
 	inTime := context.AfterFunc(ctx, func() { _ = s.Reset() })

@@ -18,6 +18,8 @@ import (
 	"github.com/libp2p/go-libp2p/core/protocol"
 	rcmgr "github.com/libp2p/go-libp2p/p2p/host/resource-manager"
 	"github.com/libp2p/go-libp2p/p2p/net/connmgr"
+	"github.com/libp2p/go-libp2p/p2p/protocol/circuitv2/client"
+	circuit "github.com/libp2p/go-libp2p/p2p/protocol/circuitv2/relay"
 	"github.com/multiformats/go-multiaddr"
 	manet "github.com/multiformats/go-multiaddr/net"
 	"github.com/stretchr/testify/require"
@@ -284,6 +286,28 @@ func TestHostHoldsOneLinkThatIsNotAdmitted(t *testing.T) {
 		_, readErr := s.Read([]byte{0})
 		require.ErrorIs(t, errors.Join(err, readErr), network.ErrReset)
 	}
+}
+
+func TestStreamThroughACircuitRelayIsRefused(t *testing.T) {
+	via, stranger := newHost(t, onTCP), newHost(t, onTCP, libp2p.EnableRelay())
+	b := serve(t, newHost(t, onTCP, libp2p.EnableRelay()), mesh.TransportConfig{})
+	service, err := circuit.New(via, circuit.WithInfiniteLimits())
+	require.NoError(t, err)
+	defer service.Close()
+	require.NoError(t, b.host.Connect(t.Context(), *host.InfoFromHost(via)))
+	_, err = client.Reserve(t.Context(), b.host, *host.InfoFromHost(via))
+	require.NoError(t, err)
+	through := multiaddr.StringCast(via.Addrs()[0].String() + "/p2p/" + via.ID().String() + "/p2p-circuit")
+	require.NoError(t, stranger.Connect(t.Context(), peer.AddrInfo{ID: b.host.ID(), Addrs: []multiaddr.Multiaddr{through}}))
+
+	s, err := stranger.NewStream(t.Context(), b.host.ID(), ProtocolID)
+	if err == nil {
+		_, err = s.Write(appendRecord([]byte{roleSignals}, recordHello, hello{key: stake.RelayKey{1}}.encode()))
+	}
+	if err == nil {
+		_, err = readHello(s)
+	}
+	require.ErrorIs(t, err, network.ErrReset)
 }
 
 func TestAddressesAreReadOrRefusedByName(t *testing.T) {

@@ -38,7 +38,9 @@ type Config struct {
 	// under attack and cheaper otherwise. GossipSub's GossipFactor must be 1, so that it
 	// announces to every peer. All nodes of a network should use the same mode.
 	AnnounceOnly bool
-	// Keep lists direct peers of your own. The feed neither adds nor removes them.
+	// Keep lists direct peers of your own. The feed neither adds nor removes them. Give them
+	// to GossipSub with AddDirectPeer: WithDirectPeers starts a goroutine that reads the
+	// direct peers without a lock, a second later, while the feed changes them.
 	Keep []peer.ID
 }
 
