@@ -121,6 +121,31 @@ var accepted = []struct {
 	{name: "Ethereum", text: `[{"balance":"6","status":"active_ongoing","validator":{"pubkey":"a","effective_balance":"5"}},{"balance":"9","status":"withdrawal_possible","validator":{"pubkey":"b","effective_balance":"9"}}]`, want: "a=5"},
 	{name: "Ethereum's state", text: `[{"pubkey":"a","effective_balance":"5","exit_epoch":"18446744073709551615"},{"pubkey":"b","effective_balance":"9","exit_epoch":"7"}]`, want: "a=5"},
 
+	{name: "more flags", text: `[{"id":"a","stake":5},{"id":"b","stake":3,"deactivated":true},{"id":"c","stake":3,"in_validator_set":false},{"id":"d","stake":3,"bid":{"inactive":true}}]`, want: "a=5"},
+	{name: "more statuses", text: "id,stake,validationStatus\na,5,consensus\nb,3,belowCapacity\nc,3,completed\nd,2,VALIDATOR_STATE_ENUM_ACTIVE\n", want: "a=5 d=2"},
+	{name: "no header, bond statuses", text: "a,BOND_STATUS_BONDED,5\nb,BOND_STATUS_UNBONDING,3\n", want: "a=5"},
+	{name: "no header, statuses", text: "a,5,active\nb,3,jailed\nc,2,Active\n", want: "a=5 c=2"},
+	{name: "no header, names like statuses", text: "Active Nodes,5\nPending Pool,3\n", want: "Active Nodes=5 Pending Pool=3"},
+	{name: "a total with a longer label", text: "id,stake\na,5\nb,3\nTotal bonded stake:,8\n", want: "a=5 b=3"},
+	{name: "a party whose name starts like a total", text: "id,stake\na,5\nTotal Staking,3\n", want: "Total Staking=3 a=5"},
+
+	// Rows that are delegations.
+	{name: "a ledger with delegates", text: `[{"pk":"x","balance":2,"delegate":"a"},{"pk":"y","balance":3,"delegate":"a"},{"pk":"b","balance":3,"delegate":"b"}]`, want: "a=5 b=3"},
+	{name: "stake accounts", text: "staker,delegatedVoteAccountAddress,activeStake\nx,a,2\ny,a,3\nx,b,3\n", want: "a=5 b=3"},
+	{name: "delegations in one epoch", text: "epoch,pool,amount\n7,a,2\n7,a,3\n7,b,3\n", want: "a=5 b=3"},
+	{name: "delegations made on several days", text: "date,pool,amount\n2024-01-01,a,2\n2024-01-01,a,1\n2024-01-02,a,2\n2024-01-02,b,3\n", want: "a=5 b=3"},
+	{name: "a flag named delegate", text: `[{"address":"a","stake":5,"delegate":true},{"address":"b","stake":3,"delegate":true}]`, want: "a=5 b=3"},
+
+	// Lists that are hard to find.
+	{name: "a total, then pairs", text: `["8",[[{"delegate":"a"},"5"],[{"delegate":"b"},"3"]]]`, want: "a=5 b=3"},
+	{name: "a list for each era", text: `{"eras":[{"validator_weights":[{"weight":5},{"weight":3}]},{"validator_weights":[{"weight":1},{"weight":3}]}]}`, want: "5 3", opts: Options{StakeField: "eras.0.validator_weights.weight"}},
+	{name: "Aptos", text: `{"active_validators":[{"addr":"a","voting_power":"5"}],"pending_active":[{"addr":"c","voting_power":"9"}],"pending_inactive":[{"addr":"b","voting_power":"3"}]}`, want: "a=5 b=3"},
+	{name: "a genesis of transactions", text: `{"genesis_time":"x","app_state":{"bank":{"supply":[{"amount":"9"}]},"genutil":{"gen_txs":[` +
+		`{"body":{"messages":[{"validator_address":"a","min_self_delegation":"1","value":{"amount":"5"}}]}},` +
+		`{"value":{"msg":[{"value":{"validator_address":"b","value":{"amount":"3"}}}]}}]}}}`, want: "a=5 b=3"},
+	{name: "a summary of stake", text: `{"summary":{"total":80},"v":[{"power":5},{"power":3}]}`, want: "5 3"},
+	{name: "a first page and a last", text: `{"v":[{"power":5}],"pageInfo":{"hasNextPage":true,"hasPreviousPage":false}} {"v":[{"power":3}],"pageInfo":{"hasNextPage":false,"hasPreviousPage":true}}`, want: "5 3"},
+
 	// What is printed for people.
 	{name: "magnitudes", text: "id,stake\na,1.2M\nb,900k\nc,50\n", want: "a=1200000 b=900000 c=50"},
 	{name: "magnitudes with a unit", text: "id;stake\na;1,5 M ADA\nb;2K ADA\nc;7 ADA\n", want: "a=1500000 b=2000 c=7"},
@@ -220,6 +245,14 @@ var refused = []struct {
 	{text: "a 5 Ash Node\nb 3\nc 2 x\nd 1\ne -4 Elm\n", kind: ErrAmount, want: `line 5: the amount "-4"`},
 	{text: "id    stake\na     5\nb     3\n\nc 2 x\n", kind: ErrAmount, want: "line 5"},
 
+	{text: "epoch,pool,stake\n7,a,5\n7,b,3\n8,a,1\n8,b,9\n", kind: ErrAmbiguous, want: `line 4: "a" is listed for "epoch" "7" and for "8"`},
+	{text: `[{"date":"2024-01-01","total_stake":5},{"date":"2024-01-02","total_stake":6},{"date":"2024-01-03","total_stake":7}]`, kind: ErrFormat, want: "a series in time"},
+	{text: `{"result":{"auction_state":{"era_validators":[{"validator_weights":[{"weight":5},{"weight":3}]},{"validator_weights":[{"weight":1},{"weight":3}]}]}}}`, kind: ErrAmbiguous, want: `"result.auction_state.era_validators.0.validator_weights.weight"`},
+
+	{text: `{"summary":{"limit":1,"total":105},"v":[{"power":5}]}`, kind: ErrPartial, want: "holds 1 of 105"},
+	{text: `{"rows":[{"power":5}],"more":"b"}`, kind: ErrPartial, want: "points to more"},
+	{text: `{"v":[{"power":5}],"pageInfo":{"hasNextPage":false,"hasPreviousPage":true}}`, kind: ErrPartial, want: "follows an earlier page"},
+	{text: `{"v":[{"power":5}],"offset":100}`, kind: ErrPartial, want: "follows an earlier page"},
 	{text: `{"v":[{"power":5}],"count":"1","total":"180"}`, kind: ErrPartial, want: "holds 1 of 180"},
 	{text: `{"v":[{"power":5},{"power":3}],"count":"2","total":"8"}`, kind: ErrPartial, want: "holds 2 of 8"},
 	{text: `{"v":[{"power":5}],"page":1,"total_pages":3}`, kind: ErrPartial, want: "1 of 3 pages"},

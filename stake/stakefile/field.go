@@ -112,7 +112,7 @@ func (t *table) stakeColumns(id *column) []*column {
 	named := t.where(func(c *column) bool {
 		return c != id && c.meaning == wholeStake && (c.mostly(isAmount) || isPlainStake(c.name))
 	})
-	if len(named) > 0 || t.strict && t.columns[0].name != "" || len(t.parts()) > 0 {
+	if len(named) > 0 || t.strict && !slices.ContainsFunc(t.columns, func(c *column) bool { return c.name == "" }) || len(t.parts()) > 0 {
 		return named
 	}
 	if only := t.columns[0]; len(t.columns) == 1 && !t.strict && only.meaning != notStake && !only.meaning.isPart() ||

@@ -139,6 +139,7 @@ func (s *search) wanted(path, name string) bool {
 		return field != "" && (endsWithPath(path+"."+name, field) || squash(name) == squash(field))
 	}
 	m := meaningOf(name)
-	return m != unknown && m != notStake || idRank(name) >= 0 || markerOf(name) != noMarker || slices.Contains(unitNames, squash(leaf(name))) ||
+	return m != unknown && m != notStake || idRank(name) >= 0 || markerOf(name) != noMarker || namesMoment(name) ||
+		slices.Contains(unitNames, squash(leaf(name))) ||
 		asked(s.opts.StakeField) || slices.ContainsFunc(splitSum(s.opts.StakeField), asked) || asked(s.opts.IDField)
 }

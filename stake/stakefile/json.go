@@ -62,6 +62,7 @@ func readJSON(text string, opts Options) ([]*page, error) {
 	for i, value := range values {
 		s := search{text: text, opts: opts}
 		s.visit(value, "", nil, 0)
+		s.addGenesisTransactions(value)
 		var err error
 		if pages[i], err = s.choose(value); err != nil {
 			return nil, err
@@ -121,6 +122,10 @@ func (s *search) visit(v gjson.Result, path string, enclosing []gjson.Result, de
 			break
 		}
 	}
+	if pairs := v.Get("1"); path == "" && v.IsArray() && size == 2 && scalars == 1 && pairs.Get("0").IsArray() {
+		s.add(&s.maps, path, enclosing, pairs.ForEach) // a total, and then the list
+		return
+	}
 	name := leaf(path)
 	meant := name == "" || namesStake(name) || slices.Contains(partyLists, squash(name)) || endsWithPath(path, s.opts.StakeField)
 	switch {
@@ -132,7 +137,7 @@ func (s *search) visit(v gjson.Result, path string, enclosing []gjson.Result, de
 	case v.IsObject() && 2*known < size && (scalars == 0 && size > 1 || meant && scalars == size && 2*numbers >= size):
 		s.add(&s.maps, path, enclosing, v.ForEach)
 	}
-	if size > maxLists || v.IsArray() && size > 1 && path != "" {
+	if size > maxLists || v.IsArray() && size > 1 && path != "" && (size > maxEras || !listsValidators(first)) {
 		return // these are rows, not wrappers around a list
 	}
 	if v.IsObject() {
@@ -143,6 +148,16 @@ func (s *search) visit(v gjson.Result, path string, enclosing []gjson.Result, de
 	for key, child := range v.ForEach {
 		s.visit(child, strings.TrimPrefix(path+"."+key.String(), "."), enclosing, depth+1)
 	}
+}
+
+// listsValidators reports whether a row has a list of validators of its own, as an era has.
+func listsValidators(row gjson.Result) bool {
+	for key, value := range row.ForEach {
+		if value.IsArray() && strings.HasPrefix(squash(key.Str), "validator") {
+			return true
+		}
+	}
+	return false
 }
 
 // partyLists are names under which bare amounts are taken for stake.
@@ -249,7 +264,7 @@ func describeLists(lists []list, others ...string) string {
 	var names []string
 	for _, l := range lists {
 		for _, c := range slices.Concat(l.stakeColumns(nil), l.parts()) {
-			names = append(names, fmt.Sprintf("%s (%d rows)", quote(l.fullName(c)), l.rows))
+			names = append(names, fmt.Sprintf("%s (%d rows)", quotePath(l.fullName(c)), l.rows))
 		}
 	}
 	return listOf(append(names, quoteAll(others)...))
@@ -264,7 +279,7 @@ func describeAsked(lists []list, field string) string {
 	for _, l := range lists {
 		terms := l.terms(field)
 		terms[0] = l.fullName(l.find(terms[0]))
-		names = append(names, fmt.Sprintf("%s (%d rows)", quote(strings.Join(terms, "+")), l.rows))
+		names = append(names, fmt.Sprintf("%s (%d rows)", quotePath(strings.Join(terms, "+")), l.rows))
 	}
 	return listOf(names)
 }

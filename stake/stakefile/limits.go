@@ -25,6 +25,8 @@ const (
 	// maxLists how many are weighed. Each level is one more pass over the text.
 	maxDepth = 8
 	maxLists = 64
+	// maxEras is the most rows of a list that are each searched for a list of validators.
+	maxEras = 8
 
 	// maxPages bounds the JSON documents in one file. Each is compared with the
 	// others, to catch a page that is given twice.

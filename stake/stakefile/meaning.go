@@ -46,7 +46,7 @@ var (
 	ownWords       = newVocabulary("self personal", "own owned owner owners operator")
 	delegatedWords = newVocabulary("delegated delegator delegation nominated nominator nomination external topup", "other others")
 	// measureWords turn the name of a part into that of a number about it.
-	measureWords = newVocabulary("percent fraction number", "ratio pct num n nb no count")
+	measureWords = newVocabulary("percent fraction number counter", "ratio pct num n nb no count")
 
 	// termWords name limits, scores and fees.
 	termWords = newVocabulary(`minimum maximum limit threshold require capacity quota saturat score concentration

@@ -10,9 +10,11 @@ import (
 // The words by which columns and fields are known. All are compared squashed.
 var (
 	// idNames lists the names of id columns, the most telling first. A Solana
-	// party is its node, which may have several vote accounts.
+	// party is its node, which may have several vote accounts. Where rows are delegations,
+	// the party is whom they are delegated to.
 	idNames = strings.Fields(`nodepubkey identitypubkey operatoraddress poolid poolidbech32 poolbech32 poolidhex poolhash pool
-		pooladdress validatorid validatoraddress validator partyid party nodeid node accountid suiaddress identity id
+		pooladdress validatorid validatoraddress validator delegationvalidatoraddress delegatedvoteaccountaddress
+		delegatedto delegatee delegate partyid party nodeid nodeaddress node entityaddress accountid suiaddress identity id
 		address addr account votepubkey voteaccountpubkey pubkey pubkeyvalue publickey validatorpubkey owner operator
 		baker pkh stash key miner holder staker stakeholder stakepool name poolname validatorname moniker ticker`)
 
@@ -26,6 +28,9 @@ var (
 	noAmount = strings.Fields(`null NULL Null None nil \N`)
 	// noID is what exports write for a party that has no name.
 	noID = strings.Fields("- – — n/a N/A #N/A")
+
+	// restLabels name a row that stands for all parties that are not listed.
+	restLabels = strings.Fields("others other allothers rest remaining unknown unidentified")
 
 	totalLabels = strings.Fields("total totals sum grandtotal subtotal totalstake gesamt summe gesamtsumme totale totaal somme suma итого 合計 合计")
 )

@@ -47,6 +47,7 @@ func (t *table) page(opts Options) (_ *page, err error) {
 	}
 	exclusions, isDelinquent := t.exclusions(), t.delinquent()
 	excluded, absent, delinquent := make([]int, len(exclusions)), 0, 0
+	var counted []int
 	for row, a := range f.amounts {
 		if row == totals {
 			continue
@@ -72,8 +73,12 @@ func (t *table) page(opts Options) (_ *page, err error) {
 		if len(name) > stake.MaxIDSize {
 			return nil, refuse(ErrFormat, "%s: the id %s is longer than %d bytes: shorten it, or choose another column with --id-field", t.place(row), quote(name), stake.MaxIDSize)
 		}
-		p.ids, p.amounts = append(p.ids, name), append(p.amounts, a)
+		p.ids, p.amounts, counted = append(p.ids, name), append(p.amounts, a), append(counted, row)
 	}
+	if err := t.checkOneMoment(id, counted); err != nil {
+		return nil, err
+	}
+	t.doubtStanding(counted)
 	p.notes = t.notes
 	for i, e := range exclusions {
 		p.notes.omit(excluded[i], e.what)
@@ -120,8 +125,9 @@ func (t *table) totalsRow(amounts []amount, id *column) (int, error) {
 		labelled := slices.ContainsFunc([]*column{t.columns[0], id}, func(c *column) bool {
 			return c != nil && len(c.cells[row]) < 20 && slices.Contains(totalLabels, squash(c.cells[row]))
 		})
-		switch unnamed := row == last && id != nil && id.cells[row] == ""; {
-		case (labelled || unnamed) && sums(row):
+		likely := row == last && id != nil && (id.cells[row] == "" || strings.HasPrefix(squash(id.cells[row]), "total"))
+		switch {
+		case (labelled || likely) && sums(row):
 			t.notes = append(t.notes, note{text: t.place(row) + " is the sum of the other rows, and was left out", omitted: Omission{"rows of totals", 1}})
 			return row, nil
 		case labelled && !amounts[row].absent:

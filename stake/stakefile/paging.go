@@ -15,13 +15,15 @@ type paging struct {
 	pages    int    // how many there are, if it says
 	more     bool   // it points to a next page
 	last     bool   // it has a place for such a pointer, and none there
+	earlier  bool   // it says that pages come before it
 	height   string // the block that it describes
 }
 
 var (
 	pagingObjects = strings.Fields("pagination paging pageinfo page meta metadata links")
 	totalKeys     = strings.Fields("total totalcount totalitems totalresults totalrecords count")
-	nextKeys      = strings.Fields("next nextkey nextcursor nextpage nextpagetoken nexttoken hasnextpage hasnext hasmore")
+	nextKeys      = strings.Fields("next nextkey nextcursor nextpage nextpagetoken nexttoken hasnextpage hasnext hasmore more")
+	earlierKeys   = strings.Fields("haspreviouspage hasprevious hasprev offset")
 )
 
 // readPaging looks through the objects that enclose a page's list.
@@ -36,7 +38,7 @@ func readPaging(enclosing []gjson.Result, p *page) (found paging) {
 		for key, value := range object.ForEach {
 			switch name := squash(key.Str); {
 			case value.IsObject():
-				if !nested && slices.Contains(pagingObjects, name) {
+				if !nested && (slices.Contains(pagingObjects, name) || hasKey(value, "total") && (hasKey(value, "limit") || hasKey(value, "offset"))) {
 					scan(value, true)
 				}
 			case value.IsArray():
@@ -50,6 +52,8 @@ func readPaging(enclosing []gjson.Result, p *page) (found paging) {
 				found.last = true
 				found.more = found.more || value.String() != "" && value.String() != "0"
 				denied = denied || value.Type == gjson.False
+			case slices.Contains(earlierKeys, name):
+				found.earlier = found.earlier || value.Bool()
 			case name == "totalpages" || name == "pagecount":
 				found.pages = int(value.Int())
 			case name == "blockheight":
@@ -105,6 +109,8 @@ func checkPages(pages []*page, n *notes) error {
 		return refuse(ErrPartial, "holds %d of %d validators: %s", listed, all.expected, advice)
 	case len(pages) < all.pages:
 		return refuse(ErrPartial, "holds %d of %d pages: %s", len(pages), all.pages, advice)
+	case !slices.ContainsFunc(pages, func(p *page) bool { return !p.paging.earlier }) && all.expected == 0:
+		return refuse(ErrPartial, "holds %d validators and follows an earlier page: %s", listed, advice)
 	case all.more && !all.last && all.expected <= pages[0].listed:
 		return refuse(ErrPartial, "holds %d validators and points to more, without saying how many: %s", listed, advice)
 	case all.more && all.expected <= pages[0].listed:

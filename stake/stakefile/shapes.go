@@ -26,18 +26,56 @@ func knownShape(lists []list, asked bool) ([]list, error) {
 		return current, nil
 	}
 
+	// On Aptos, those who are about to leave still vote, and those about to join do not.
+	if active := named("active_validators"); len(active) == 1 && len(lists) > 1 && len(lists) == 1+len(named("pending_active"))+len(named("pending_inactive")) {
+		for _, leaving := range named("pending_inactive") {
+			active[0].append(leaving.table)
+			active[0].notes.count(leaving.rows, "validators that leave after this epoch, which are kept")
+		}
+		for _, joining := range named("pending_active") {
+			active[0].notes.omit(joining.rows, "validators that are not yet active")
+		}
+		return active, nil
+	}
+
 	// A Cosmos genesis has many lists of amounts. The consensus's own list of
-	// validators comes first, and the staking module's stands in for it.
+	// validators comes first, and the staking module's stands in for it. A chain that
+	// has yet to start has neither, and creates its validators by transactions.
 	isGenesis := slices.ContainsFunc(lists[0].enclosing, func(object gjson.Result) bool { return hasKey(object, "genesistime") })
 	if isGenesis && (!asked || len(lists) > 1) {
 		if validators := named("validators"); len(validators) > 0 {
 			return []list{slices.MinFunc(validators, func(a, b list) int { return len(a.path) - len(b.path) })}, nil
+		}
+		if created := named("gen_txs"); len(created) > 0 {
+			return created, nil
 		}
 		if !asked {
 			return nil, refuse(ErrFormat, "is a genesis file that lists no validators: export them from the running chain, or choose among %s with --stake-field", describeLists(lists))
 		}
 	}
 	return lists, nil
+}
+
+// addGenesisTransactions adds the list of validators that a Cosmos genesis creates, if any.
+func (s *search) addGenesisTransactions(doc gjson.Result) {
+	transactions := doc.Get("app_state.genutil.gen_txs")
+	if !transactions.Exists() {
+		transactions = doc.Get("app_state.genutil.gentxs")
+	}
+	if !transactions.IsArray() {
+		return
+	}
+	s.add(&s.lists, "app_state.genutil.gen_txs", []gjson.Result{doc}, func(yield func(key, row gjson.Result) bool) {
+		for _, tx := range transactions.ForEach {
+			message := tx.Get("body.messages.0")
+			if !message.Exists() {
+				message = tx.Get("value.msg.0.value")
+			}
+			if !yield(gjson.Result{}, message) {
+				return
+			}
+		}
+	})
 }
 
 func hasKey(object gjson.Result, squashed string) bool {

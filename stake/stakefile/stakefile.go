@@ -16,6 +16,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/stakemesh/stakemesh/stake"
 )
@@ -170,9 +171,14 @@ func readSource(r io.Reader, opts Options, room *int) ([]*page, notes, error) {
 }
 
 // quote shows a user's text in a message: short, and with no control character.
-func quote(text string) string {
-	if runes := []rune(text[:min(len(text), 400)]); len(runes) > 60 {
-		text = string(runes[:60]) + "…"
+func quote(text string) string { return quoteUpTo(60, text) }
+
+// quotePath is quote for a JSON path, which the user may have to type whole.
+func quotePath(path string) string { return quoteUpTo(200, path) }
+
+func quoteUpTo(most int, text string) string {
+	if runes := []rune(text[:min(len(text), utf8.UTFMax*(most+1))]); len(runes) > most {
+		text = string(runes[:most]) + "…"
 	}
 	return fmt.Sprintf("%q", text)
 }

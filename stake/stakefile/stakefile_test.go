@@ -196,3 +196,23 @@ func TestImplausibleResultsAreWarnedOf(t *testing.T) {
 	require.Empty(t, r.Warnings, "the user asked for one party")
 	require.Equal(t, []Omission{{"rows with zero stake", 2}, {"smaller parties with 58.3% of the stake", 2}}, r.LeftOut)
 }
+
+func TestRowThatMayBeNoActivePartyIsCountedWithAWarning(t *testing.T) {
+	for text, want := range map[string]string{
+		"id,stake,eligible\na,5,true\nb,4,false\n":                                     `"eligible"`,
+		`[{"id":"a","stake":5,"jailedFrom":null},{"id":"b","stake":4,"jailedFrom":7}]`: `"jailedFrom"`,
+		"id,stake,jailFlags\na,5,0x0\nb,4,0x1\n":                                       `"jailFlags"`,
+		"id,stake\na,5\nOthers,4\n":                                                    "may stand for many parties",
+		"id,stake,eligible\na,5,true\nb,4,true\n":                                      "",
+		"id,stake,status,active\na,5,0x0,true\nb,4,0x0,true\nc,4,0x1,false\n":          "",
+	} {
+		r, err := read(Options{}, text)
+		require.NoError(t, err)
+		require.Equal(t, 2, r.Distribution.Len(), text)
+		if want == "" {
+			require.Empty(t, r.Warnings, text)
+		} else {
+			require.Contains(t, strings.Join(r.Warnings, "\n"), want, text)
+		}
+	}
+}

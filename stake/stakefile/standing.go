@@ -16,16 +16,19 @@ const (
 	lateMarker          // true if it is delinquent, and so still holds stake
 	exitMarker          // the epoch in which it leaves Ethereum's set
 	entryMarker         // and that in which it joins
+	vagueMarker         // it may say so, in a way that differs from chain to chain
 )
 
 // markerPrefixes may stand before a marker's name, in this order.
-var markerPrefixes = strings.Fields("validator pool node staking bonding bond epos current info details status state flags is")
+var markerPrefixes = strings.Fields("validator validation pool node staking bonding bond epos current info details status state flags is")
 
 var markers = map[string]marker{
 	"status": statusMarker, "state": statusMarker, "activestatus": statusMarker,
 	"active": inMarker, "bonded": inMarker, "elected": inMarker, "inactiveset": inMarker, "activeset": inMarker,
+	"invalidatorset": inMarker, "deactivated": outMarker,
 	"inactive": outMarker, "unbonded": outMarker, "exited": outMarker, "jailed": outMarker, "retired": outMarker, "tombstoned": outMarker,
 	"delinquent": lateMarker, "exitepoch": exitMarker, "activationepoch": entryMarker,
+	"eligible": vagueMarker, "jailflags": vagueMarker, "jailedfrom": vagueMarker, "inactivityflag": vagueMarker,
 }
 
 func markerOf(name string) marker {
@@ -35,18 +38,51 @@ func markerOf(name string) marker {
 			s = strings.TrimPrefix(s, prefix)
 		}
 	}
-	if markers[s] == noMarker && squash(leaf(name)) == "status" {
-		return statusMarker
+	if last := squash(leaf(name)); markers[s] == noMarker && (last == "status" || markers[last] == outMarker) {
+		return markers[last]
 	}
 	return markers[s]
+}
+
+// marker is that of the column's name. Without a name, a column is one of statuses if it
+// holds nothing else.
+func (c *column) marker() marker {
+	if c.name != "" {
+		return markerOf(c.name)
+	}
+	other := func(cell string) bool {
+		status := statusOf(cell)
+		return isTruth(cell) || !slices.Contains(inStatus, status) && !slices.Contains(outStatus, status) && status != "unbonded" && status != "unbonding"
+	}
+	if slices.ContainsFunc(c.cells, other) {
+		return noMarker
+	}
+	return statusMarker
+}
+
+// statusOf squashes a status, and drops the name of its enumeration.
+func statusOf(cell string) string {
+	status := squash(cell)
+	for _, prefix := range []string{"validator", "bondstatus", "status", "state", "enum"} {
+		status = strings.TrimPrefix(status, prefix)
+	}
+	return status
+}
+
+// standing says whether a status is that of a validator that takes part, if that is known.
+func standing(cell string) (in, known bool) {
+	status := statusOf(cell)
+	in = slices.ContainsFunc(inStatus, func(w string) bool { return strings.HasPrefix(status, w) })
+	return in, in || hasWord(status, outStatus)
 }
 
 // A status counts if it starts with one of inStatus, or else holds none of outStatus. So
 // a validator that is active and exiting stays, and so does one that is merely offline.
 var (
-	inStatus  = strings.Fields("active bonded elected registered current validating online offline delinquent exiting retiring slashing ok true yes")
+	inStatus  = strings.Fields("active bonded consensus elected registered current validating online offline delinquent exiting retiring slashing ok true yes")
 	outStatus = strings.Fields(`inactive notactive deactivated unbond notbonded exited withdraw pending queued deposited waiting candidate
-		standby retired deregistered unregistered jailed slashed tombstoned banned removed disabled unstaked unelected notelected chilled expired false`)
+		standby retired deregistered unregistered jailed slashed tombstoned banned removed disabled unstaked unelected notelected chilled expired false
+		completed belowcapacity belowthreshold`)
 )
 
 // farFuture is Ethereum's epoch for an event that is not planned.
@@ -78,7 +114,7 @@ type exclusion struct {
 func (t *table) exclusions() (all []exclusion) {
 	hasStatus := slices.ContainsFunc(t.columns, func(c *column) bool { return markerOf(c.name) == statusMarker })
 	for _, c := range t.columns {
-		switch m := markerOf(c.name); {
+		switch m := c.marker(); {
 		case m == statusMarker:
 			all = append(all, t.byStatus(c))
 		case (m == inMarker || m == outMarker) && c.mostly(isTruth):
@@ -99,7 +135,7 @@ func (t *table) byStatus(c *column) exclusion {
 	const unbonded = "validators that are not bonded"
 	if c.mostly(func(cell string) bool { return hasWord(squash(cell), []string{"bonded", "unbonding"}) }) {
 		return exclusion{unbonded, func(row int) bool {
-			status := strings.TrimPrefix(squash(c.cells[row]), "bondstatus")
+			status := statusOf(c.cells[row])
 			return status != "bonded" && status != "active"
 		}}
 	}
@@ -109,27 +145,44 @@ func (t *table) byStatus(c *column) exclusion {
 		t.notes.add("status %s was read as bonded", quote(bonded))
 		return exclusion{unbonded, func(row int) bool { return c.cells[row] != bonded }}
 	}
-	out, strange, known := map[string]bool{}, []string{}, false
+	out := map[string]bool{}
 	for _, cell := range c.cells {
-		if _, seen := out[cell]; seen || cell == "" {
-			continue
+		if _, seen := out[cell]; !seen {
+			in, known := standing(cell)
+			out[cell] = known && !in
 		}
-		status := squash(cell)
-		for _, prefix := range []string{"validator", "status", "state"} { // of an enumeration
-			status = strings.TrimPrefix(status, prefix)
-		}
-		in := slices.ContainsFunc(inStatus, func(w string) bool { return strings.HasPrefix(status, w) })
-		if out[cell] = !in && hasWord(status, outStatus); in || out[cell] {
-			known = true
-		} else if len(strange) <= maxListed {
-			strange = append(strange, quote(cell))
-		}
-	}
-	// A column named state may as well say where a validator is.
-	if len(strange) > 0 && len(out) > 1 && (known || !strings.HasSuffix(squash(c.name), "state")) {
-		t.notes.doubt("rows whose %s is %s were counted: remove those that are not active", c, listOf(strange))
 	}
 	return exclusion{"validators that are exited, pending or otherwise not active", func(row int) bool { return out[c.cells[row]] }}
+}
+
+// doubtStanding warns if the rows that were counted differ in a mark that is not understood.
+func (t *table) doubtStanding(counted []int) {
+	for _, c := range t.columns {
+		m := markerOf(c.name)
+		if m != statusMarker && m != vagueMarker {
+			continue
+		}
+		seen, strange, anyKnown := map[string]bool{}, []string{}, false
+		for _, row := range counted {
+			cell := c.cells[row]
+			if seen[cell] || cell == "" && m == statusMarker {
+				continue
+			}
+			seen[cell] = true
+			if _, known := standing(cell); known {
+				anyKnown = true
+			} else if len(strange) <= maxListed {
+				strange = append(strange, quote(cell))
+			}
+		}
+		switch {
+		case len(seen) < 2:
+		case m == vagueMarker:
+			t.notes.doubt("rows were counted whatever their %s says: remove those that are not active", c)
+		case len(strange) > 0 && (anyKnown || !strings.HasSuffix(squash(c.name), "state")): // a state may be a place
+			t.notes.doubt("rows whose %s is %s were counted: remove those that are not active", c, listOf(strange))
+		}
+	}
 }
 
 // delinquent returns a test for the rows of delinquent validators.

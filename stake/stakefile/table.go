@@ -137,7 +137,7 @@ func (t *table) options(columns []*column) (options []string) {
 
 func quoteAll(names []string) (quoted []string) {
 	for _, name := range names {
-		quoted = append(quoted, quote(name))
+		quoted = append(quoted, quotePath(name))
 	}
 	return quoted
 }
@@ -214,7 +214,9 @@ func (t *table) idColumn(stake []*column) *column {
 	var best *column
 	for _, c := range t.columns {
 		if rank := idRank(c.name); rank >= 0 && !slices.Contains(stake, c) && (best == nil || rank < idRank(best.name)) &&
-			c.mostly(func(cell string) bool { return !strings.HasPrefix(cell, "/") && !strings.Contains(cell, "://") }) {
+			c.mostly(func(cell string) bool {
+				return !strings.HasPrefix(cell, "/") && !strings.Contains(cell, "://") && cell != "true" && cell != "false"
+			}) {
 			best = c
 		}
 	}
@@ -225,7 +227,7 @@ func (t *table) idColumn(stake []*column) *column {
 	most := 0
 	for _, c := range t.where(func(c *column) bool {
 		return !slices.Contains(stake, c) && !c.mostly(isNumber) && !c.mostly(date.MatchString) &&
-			!slices.Contains(sharedNames, squash(c.name)) && markerOf(c.name) == noMarker && !namesStake(c.name) && (!t.strict || c.name == "")
+			!slices.Contains(sharedNames, squash(c.name)) && c.marker() == noMarker && !namesStake(c.name) && (!t.strict || c.name == "")
 	}) {
 		distinct := map[string]bool{}
 		for _, cell := range c.cells[:min(len(c.cells), 50*sampleRows)] {
