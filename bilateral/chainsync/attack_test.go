@@ -261,3 +261,62 @@ func TestKindsThatAreNotKnownYetAreIgnored(t *testing.T) {
 	l.other.instance.Receive(fnet.Kind(47), []byte("later"))
 	require.False(t, l.closed)
 }
+
+func TestNeighboursThatLeaveJustBeforeTheirDeadlinesCannotStallCatchingUp(t *testing.T) {
+	w := newWorld(t, 1)
+	blocks := w.branch(genesis.Header, 1500, recipe{size: maxInlineBody + 1})
+	n, honest := w.node(), w.node(blocks...)
+	var turns []*link
+	for range 6 {
+		l := w.puppet(n)
+		l.tamper, l.other.ackDelay = dropping(kindBodyPart, kindNoBody, kindTip), time.Second
+		turns = append(turns, l)
+	}
+	claimed := blocks[:1024] // further than the node asks an honest neighbour for headers
+	for some := range slices.Chunk(claimed, maxTipBlocks) {
+		turns[0].claim(some...)
+	}
+	w.RunFor(2 * oneWay)
+	w.join(honest, n)
+	for i, l := range turns[:len(turns)-1] {
+		w.RunFor(2 * time.Second)
+		turns[i+1].claim(claimed[len(claimed)-1])
+		w.RunFor(2 * oneWay)
+		l.Close(errors.New("before it is late"))
+	}
+	w.RunFor(5 * oneWay)
+	require.Zero(t, n.Stats().LateRequests)
+	require.NotZero(t, n.tip.Height)
+}
+
+func TestUncheckedBodiesOfOneNeighbourAreBoundedWhateverChainsOthersHold(t *testing.T) {
+	w := newWorld(t, 1)
+	w.depth = 200
+	n := w.node(w.branch(genesis.Header, 150, recipe{size: tiny})...)
+	var forks [][]chain.Block
+	for range 4 {
+		fork, l := w.branch(genesis.Header, 120, recipe{size: full, flaw: badSignature}), w.puppet(n)
+		for some := range slices.Chunk(fork, maxTipBlocks) {
+			l.claim(some...)
+		}
+		forks = append(forks, fork)
+	}
+	held := func() (bodies int) {
+		w.RunFor(time.Second)
+		for _, b := range n.tree.blocks {
+			bodies += len(b.inline)
+		}
+		return bodies
+	}
+	stuffer := w.puppet(n)
+	for some := range slices.Chunk(slices.Concat(forks...), maxTipBlocks) {
+		m, body := tipMsg{Block: tipOf(some).ID, Height: tipOf(some).Height}, []byte("made up")
+		for _, b := range some {
+			m.Blocks = append(m.Blocks, tipBlock{Header: b.Header.Raw, Body: &body})
+		}
+		stuffer.inject(kindTip, wire.Encode(m))
+	}
+	require.Equal(t, maxInlineBodies, held())
+	stuffer.Close(errors.New("to start afresh"))
+	require.Zero(t, held())
+}

@@ -200,6 +200,7 @@ func (e *Endpoint) bodyChecked(d *delivery) {
 		}
 	}
 	if d.wrong != nil {
+		b.demand.failures++
 		d.from.ban(fmt.Errorf("%w: block %s: %w", ErrBadPiece, b.ID, d.wrong))
 	}
 	switch {

@@ -19,10 +19,19 @@ type inlineBody struct {
 }
 
 // addInline keeps one body for each link, so that a wrong one hides no other.
-func (b *block) addInline(body []byte, from *peer) {
-	b.inline = slices.DeleteFunc(b.inline, func(o inlineBody) bool { return o.from.gone && !bytes.Equal(o.body, body) })
-	if !slices.ContainsFunc(b.inline, func(o inlineBody) bool { return o.from == from || bytes.Equal(o.body, body) }) {
-		b.inline = append(b.inline, inlineBody{body, from})
+func (p *peer) addInline(b *block, body []byte) {
+	if !slices.ContainsFunc(b.inline, func(o inlineBody) bool { return o.from == p || bytes.Equal(o.body, body) }) {
+		p.keepInline(maxInlineBodies - 1)
+		b.inline, p.inlined = append(b.inline, inlineBody{body, p}), append(p.inlined, b.ID)
+	}
+}
+
+// keepInline drops the link's oldest inline bodies, but for so many. They can still be fetched.
+func (p *peer) keepInline(most int) {
+	for ; len(p.inlined) > most; p.inlined = p.inlined[1:] {
+		if b := p.e.tree.blocks[p.inlined[0]]; b != nil {
+			b.inline = slices.DeleteFunc(b.inline, func(o inlineBody) bool { return o.from == p })
+		}
 	}
 }
 

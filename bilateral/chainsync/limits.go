@@ -39,6 +39,9 @@ const (
 	// bodyLookahead is how many bodies are fetched past the first preferred prefix
 	// of a chain, until the node adopts some.
 	bodyLookahead = 256
+	// maxInlineBodies bounds the unchecked bodies that are kept of one link's Tips. Without
+	// it, a link could add one to every block that any other link has named.
+	maxInlineBodies = 8 * maxTipBlocks
 	// maxUnchecked bounds the bytes of unchecked headers that a chain may end in,
 	// and still be extended. They cost their sender nothing.
 	maxUnchecked = 128 << 10

@@ -19,6 +19,8 @@ type peer struct {
 	useless  bool // as the overlay was last told
 	checking bool // it has headers in a check
 
+	inlined []chain.ID // the blocks that may hold a body from one of its Tips, oldest first
+
 	view     view
 	teller   teller
 	search   search
@@ -119,7 +121,7 @@ func (p *peer) onTip(payload []byte) error {
 	}
 	for i, h := range t.headers {
 		if b, body := tree.blocks[h.ID], t.Blocks[i].Body; b != nil && b.body != stored && body != nil {
-			b.addInline(*body, p)
+			p.addInline(b, *body)
 		}
 	}
 	v.resolveClaim()
@@ -153,6 +155,7 @@ func (p *peer) leave() {
 	p.teller.close()
 	p.requests.close()
 	p.server.close()
+	p.keepInline(0)
 	p.view.close()
 	p.offer.setRelayed(nil)
 	p.e.budget.close(&p.payer)

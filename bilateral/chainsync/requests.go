@@ -40,7 +40,7 @@ type request struct {
 type demand struct {
 	askedOf  []*requests
 	timely   int // of those, how many are not late
-	failures int // how many were late or refused, ever
+	failures int // how many were late, refused, abandoned or answered wrongly, ever
 }
 
 // wants reports whether to ask r too. As many are asked as have failed, so n silent
@@ -195,8 +195,12 @@ func (r *requests) pop() {
 	r.tree.unpin(q.block)
 }
 
+// close counts what was owed as failed, or neighbours could take turns at leaving just in time.
 func (r *requests) close() {
 	for len(r.queue) > 0 {
+		if q := r.queue[0]; !q.late {
+			q.block.demand.failures++
+		}
 		r.pop()
 	}
 	r.deadline.stop()
