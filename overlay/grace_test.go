@@ -121,3 +121,29 @@ func TestOwnersBanLastsUntilItIsLifted(t *testing.T) {
 	w.RunFor(time.Second)
 	require.Len(t, links(all), 2)
 }
+
+func TestTicketOfAReplacedIndexEvictsNobody(t *testing.T) {
+	w := evenWorld(t, 3, 1)
+	w.parties[0].Stake, w.parties[1].Stake, w.parties[2].Stake = 1<<40, 1, 10 // so all pick party 0
+	w.index, w.params.MaxInbound = w.newIndex(w.parties, 1), 1
+	o := w.start(w.relay(0), withoutKeys, withGrace)
+	require.Equal(t, []overlay.Refusal{0}, w.call(w.relay(2), w.relay(0), w.ticket(w.index, 2, 0, 1)).answers)
+	w.RunToSlot(1)
+	require.NoError(t, o.SetIndex(0, w.newIndex(w.parties, 2)))
+	require.Equal(t, []overlay.Refusal{overlay.ErrFull}, w.call(w.relay(1), w.relay(0), w.ticket(w.index, 1, 0, 1)).answers)
+}
+
+func TestFullRelayRanksItsLinksAfreshUnderANewIndex(t *testing.T) {
+	w := evenWorld(t, 5, 1)
+	for i, amount := range []uint64{1 << 40, 20, 30, 1, 10} { // so all pick party 0
+		w.parties[i].Stake = amount
+	}
+	w.index, w.params.MaxInbound, w.params.Degree = w.newIndex(w.parties, 1), 2, 2
+	o, older := w.start(w.relay(0), withoutKeys), -w.params.Refresh
+	show := func(party int, stamp clock.Slot) overlay.Refusal {
+		return w.call(w.relay(party), w.relay(0), w.ticket(w.index, party, stamp, 1)).answers[0]
+	}
+	require.Equal(t, []overlay.Refusal{0, 0, overlay.ErrFull}, []overlay.Refusal{show(1, older), show(2, 0), show(3, older)})
+	require.NoError(t, o.SetIndex(0, w.newIndex(w.parties, 2)))
+	require.Zero(t, show(4, older), "party 2's ticket has lost its rank")
+}

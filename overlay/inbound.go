@@ -121,13 +121,13 @@ func (l *link) hold(c claim) Refusal {
 }
 
 // evictBelow ends the inbound tickets of the lowest-ranked link, if that is
-// below the given rank.
+// below the given rank. A ticket without weight evicts nobody, not even by a tie.
 func (o *Overlay) evictBelow(newcomer rank) bool {
 	if o.weakest == nil {
 		o.weakest = o.findWeakest()
 	}
 	victim := o.weakest
-	if victim == nil || !newcomer.above(victim.rank()) {
+	if victim == nil || newcomer.weight == 0 || !newcomer.above(victim.rank()) {
 		return false
 	}
 	for _, t := range victim.inbound {
