@@ -43,7 +43,8 @@ var (
 	// ErrHalted says that the chain stands still, and that the signing keys of most
 	// stake have expired. A node that is far behind and hears nothing sees the same.
 	ErrHalted = errors.New("the chain has halted, and signing keys have expired")
-	// ErrNeedsGrace comes with ErrHalted if waiting will not help. See [Grace].
+	// ErrNeedsGrace comes with ErrHalted if no renewed keys are about to take over. Unless
+	// a key that still lives makes a block, waiting will not help. See [Grace].
 	ErrNeedsGrace = errors.New("all operators must agree on a grace, which is three epochs or more in which expired keys sign again")
 	// ErrAlreadySigned says that the node has signed a later slot than its clock shows.
 	ErrAlreadySigned = errors.New("the slot, or a later one, is already signed")

@@ -83,6 +83,10 @@ func (n *Node) checkHalt(now clock.Slot) error {
 			return fmt.Errorf("%w; it resumes in slot %d, when renewed keys take over", halted, next.First())
 		}
 	}
+	if living > 0 {
+		return fmt.Errorf("%w; renew the keys now, as any block of a living key can register them. If none comes, and this node is not merely behind, %w",
+			halted, ErrNeedsGrace)
+	}
 	return fmt.Errorf("%w; unless this node is merely behind, %w", halted, ErrNeedsGrace)
 }
 
@@ -97,9 +101,9 @@ func (e *Epoch) livingShare(slot clock.Slot) float64 {
 	return float64(living) / float64(e.snapshot.total)
 }
 
-// advise puts right the advice of an expired key, which on a halted chain cannot be renewed.
+// advise puts right the advice of an expired key, which cannot be renewed if no key lives to sign a block.
 func (n *Node) advise(fault error, now clock.Slot) error {
-	if errors.Is(fault, ErrKeyExpired) && errors.Is(n.checkHalt(now), ErrNeedsGrace) {
+	if errors.Is(fault, ErrKeyExpired) && n.window.tip().Epoch(now).livingShare(now) == 0 && errors.Is(n.checkHalt(now), ErrNeedsGrace) {
 		return fmt.Errorf("%w: it has expired, and no new key can take over until the halted chain is resumed with a grace", ErrKeyExpired)
 	}
 	return fault

@@ -119,3 +119,14 @@ func TestUnusableGraceIsRefused(t *testing.T) {
 	_, err := newRig(t, setup{params: testParams()}).net.WithGrace(praos.Grace{From: 1, Until: 2})
 	assert.ErrorContains(t, err, "never expire")
 }
+
+func TestExpiredKeyIsToBeRenewedWhileAnyKeyLives(t *testing.T) {
+	r := expiringRig(t)
+	r.genesis.Parties[1].SigningStart, r.keys[1].Signing[0].Start = 100, 100
+	r.net = r.freshNetwork()
+	require.NoError(t, r.blocks.SetRoot(r.net.GenesisBlock()))
+	r.clock.RunToSlot(520)
+	p := r.start(praos.Config{Keys: r.keys[0]})
+	assert.ErrorContains(t, p.warning(praos.ErrHalted), "renew the keys now")
+	assert.NotContains(t, p.warning(praos.ErrKeyExpired).Error(), "resumed with a grace")
+}

@@ -24,7 +24,8 @@ type Config struct {
 	// again, and can sign a slot twice if the block was lost: deployed nodes need it.
 	Records Records
 	// Checkpoint is a trusted block. If the store's chain does not hold it, the
-	// node starts from it instead. Either way it is never rolled back.
+	// node starts from it instead. Either way it is never rolled back. One that is
+	// older than the store's oldest block cannot be looked for, and is passed over.
 	Checkpoint *Checkpoint
 
 	// Payload returns the body of a block on parent. It is called from offloaded

@@ -47,7 +47,11 @@ func UseCheckpoint(cfg *config.Config, machine Machine, network *genesis.Network
 	}
 	// The node is never started, so its clock need only be past every stored block.
 	last := c.Block().Header.Slot
-	if _, tip, err := store.Ends(); err == nil {
+	if root, tip, err := store.Ends(); err == nil {
+		if height := c.Block().Header.Height; cfg.KeepBlocks > 0 && height < root.Height {
+			return nil, fmt.Errorf("%s: the node has pruned the blocks below height %d, so it cannot tell whether its chain holds the checkpoint "+
+				"at height %d: use a newer checkpoint, or move the folder away and run this again", cfg.Data, root.Height, height)
+		}
 		last = max(last, tip.Slot)
 	}
 	n, err := praos.Open(praos.Config{

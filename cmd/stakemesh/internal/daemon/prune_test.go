@@ -53,6 +53,8 @@ func TestPruningNodeCanRestartAtAnyMomentAndServesThoseWithinItsReach(t *testing
 		away := w.peer(5, "").start()
 		w.until(305)
 		away.stop()
+		early, err := daemon.ReadCheckpoint(w.disk, p.cfg.Data+"/snapshot", w.network)
+		require.NoError(w, err)
 
 		w.until(769) // the last slot before the third snapshot
 		p.stop()
@@ -61,5 +63,10 @@ func TestPruningNodeCanRestartAtAnyMomentAndServesThoseWithinItsReach(t *testing
 		away.start()
 		time.Sleep(10 * time.Second)
 		require.Equal(w, uint64(779), away.Tip().Chain().Height())
+
+		p.stop()
+		cfg.Data = p.cfg.Data
+		_, err = daemon.UseCheckpoint(cfg, p.machine, w.network, early)
+		require.ErrorContains(w, err, "cannot tell whether its chain holds")
 	})
 }
