@@ -24,6 +24,9 @@ type page struct {
 
 // page gives the table's columns their meaning.
 func (t *table) page(opts Options) (_ *page, err error) {
+	if err := t.checkHeader(); err != nil {
+		return nil, err
+	}
 	var id *column
 	if opts.IDField != "" {
 		if id, err = t.named(opts.IDField, "--id-field"); err != nil {

@@ -44,20 +44,33 @@ func markerOf(name string) marker {
 	return markers[s]
 }
 
-// marker is that of the column's name. Without a name, a column is one of statuses if it
-// holds nothing else.
+// marker is that of the column's name. A column that holds nothing but statuses is one of
+// statuses if it has no name, or is named like one of them.
 func (c *column) marker() marker {
-	if c.name != "" {
-		return markerOf(c.name)
+	other := func(cell string) bool { return cell != "" && !isStatus(cell) }
+	if (c.name == "" || isStatus(c.name)) && c.mostly(isStatus) && !slices.ContainsFunc(c.cells, other) {
+		return statusMarker
 	}
-	other := func(cell string) bool {
-		status := statusOf(cell)
-		return isTruth(cell) || !slices.Contains(inStatus, status) && !slices.Contains(outStatus, status) && status != "unbonded" && status != "unbonding"
+	return markerOf(c.name)
+}
+
+// isStatus reports whether a text is one of the known statuses, and nothing more.
+func isStatus(text string) bool {
+	status := statusOf(text)
+	return !isTruth(text) && (slices.Contains(inStatus, status) || slices.Contains(outStatus, status) || status == "unbonded" || status == "unbonding")
+}
+
+// checkHeader refuses a header that is the first of the rows, taken for one as it has no number.
+func (t *table) checkHeader() error {
+	if t.strict || slices.ContainsFunc(t.columns, func(c *column) bool { return namesStake(c.name) && !isStatus(c.name) }) {
+		return nil
 	}
-	if slices.ContainsFunc(c.cells, other) {
-		return noMarker
+	for _, c := range t.columns {
+		if isStatus(c.name) && c.marker() == statusMarker && slices.Contains(c.cells, c.name) {
+			return refuse(ErrAmount, "the row above %s has the status %s and no amount that can be read: correct it, or put a header above it", t.place(0), c)
+		}
 	}
-	return statusMarker
+	return nil
 }
 
 // statusOf squashes a status, and drops the name of its enumeration.
