@@ -85,7 +85,11 @@ func (r conformResult) printRuns(w io.Writer) error {
 	if err := printReading(w, r.Reading); err != nil {
 		return err
 	}
-	fmt.Fprintf(w, "%d runs among %d parties, each of %d slots with a refresh every %d\n\n", r.Runs, r.Parties, r.Slots, r.Refresh)
+	format := "%d runs among %d parties, each of %d slots with a refresh every %d\n\n"
+	if r.Runs == 1 {
+		format = "%d run among %d parties, of %d slots with a refresh every %d\n\n"
+	}
+	fmt.Fprintf(w, format, r.Runs, r.Parties, r.Slots, r.Refresh)
 	rows := [][]string{{"adversary", "runs", "violations", "tightest Δ_sync", "most stake eclipsed"}}
 	for _, attack := range adversaries() {
 		if trials := slices.DeleteFunc(slices.Clone(r.Trials), func(t trial) bool { return t.Adversary != attack.name }); len(trials) > 0 {
