@@ -19,7 +19,7 @@ func ExampleTestBroadcaster() {
 }
 
 func TestTheRealBroadcastKeepsTheContract(t *testing.T) {
-	for seed := range uint64(3) {
+	for _, seed := range []uint64{0, 1, 165} { // the first graph of the last cuts a node off
 		assert.NoError(t, broadcasttest.TestBroadcaster(broadcasttest.Config{NewNetwork: broadcasttest.Real, Seed: seed}), "seed %d", seed)
 	}
 }

@@ -17,7 +17,10 @@ import (
 	"github.com/stakemesh/stakemesh/testenv/internal/stage"
 )
 
-const topicName = "orders"
+const (
+	topicName = "orders"
+	maxDraws  = 8 // of a graph; about one in 200 is of no use
+)
 
 // The parties hold 100 of stake in all. The first has two relays, so there are eight nodes.
 var stakes = []uint64{40, 10, 10, 10, 10, 10, 10}
@@ -29,8 +32,11 @@ type world struct {
 	cfg   Config
 	rand  *rand.Rand
 	nodes []*node
+	links map[link]bool // all that have opened; none if the broadcast is ideal
 	bans  int
 }
+
+type link struct{ from, to stake.RelayKey }
 
 type node struct {
 	broadcast.Broadcaster
@@ -46,7 +52,32 @@ type node struct {
 }
 
 // start runs the nodes, each joined to the topic, until their links have settled.
+//
+// The contract promises nothing to a node that is cut off, and in some claims the last two
+// nodes pass nothing on. So a graph that needs those two is drawn again.
 func (w *world) start(topic broadcast.Topic) {
+	for draw := range maxDraws {
+		if w.startOn(draw, topic); len(w.links) == 0 || w.joinedWithout(w.nodes[len(w.nodes)-2:]) {
+			return
+		}
+	}
+}
+
+// joinedWithout reports whether every node can be reached without passing through the silent ones.
+func (w *world) joinedWithout(silent []*node) bool {
+	reached := []*node{w.nodes[0]}
+	for i := 0; i < len(reached); i++ {
+		for _, n := range w.nodes {
+			if from := reached[i]; w.links[link{from.key, n.key}] && !slices.Contains(silent, from) && !slices.Contains(reached, n) {
+				reached = append(reached, n)
+			}
+		}
+	}
+	return len(reached) == len(w.nodes)
+}
+
+func (w *world) startOn(draw int, topic broadcast.Topic) {
+	w.nodes, w.links, w.bans = nil, map[link]bool{}, 0
 	w.Stage = stage.New(w.cfg.Seed, 0)
 	w.rand = w.Clock.Rand("payloads")
 	signers := map[stake.RelayKey]ed25519.PrivateKey{}
@@ -60,7 +91,7 @@ func (w *world) start(topic broadcast.Topic) {
 	for party, amount := range stakes {
 		w.Add(amount, 1+count(party == 0))
 	}
-	index, newNode := w.Index(0), w.cfg.NewNetwork(w.Clock)
+	index, newNode := w.Index(draw), w.cfg.NewNetwork(w.Clock)
 	for party, entry := range w.Parties {
 		for relay, at := range entry.Relays {
 			b, err := newNode(broadcast.Config{Clock: w.Clock, Network: [32]byte{1}, Self: at.Key, Signer: signers[at.Key]}, index)
@@ -80,6 +111,8 @@ func (w *world) start(topic broadcast.Topic) {
 func (w *world) link(party, relay int, protocol overlay.Protocol, index *stake.Index) {
 	cfg := w.Overlay(party, relay, overlay.Params{Degree: 4, Refresh: 1000, MinStake: stake.Fraction(1, 5)})
 	cfg.Protocols = []overlay.Protocol{protocol}
+	self := w.Parties[party].Relays[relay].Key
+	cfg.OnLinkUp = func(l overlay.LinkStatus) { w.links[link{self, l.Peer}] = true }
 	cfg.OnLinkDown = func(_ stake.RelayKey, reason error) { w.bans += count(errors.Is(reason, overlay.ErrBanned)) }
 	_, err := overlay.New(cfg, index)
 	claims.Must("starting an overlay", err)
