@@ -145,6 +145,8 @@ var accepted = []struct {
 	{name: "a genesis of transactions", text: `{"genesis_time":"x","app_state":{"bank":{"supply":[{"amount":"9"}]},"genutil":{"gen_txs":[` +
 		`{"body":{"messages":[{"validator_address":"a","min_self_delegation":"1","value":{"amount":"5"}}]}},` +
 		`{"value":{"msg":[{"value":{"validator_address":"b","value":{"amount":"3"}}}]}}]}}}`, want: "a=5 b=3"},
+	{name: "a genesis of transactions in a reply", text: `{"result":{"genesis":{"genesis_time":"x","app_state":{"bank":{"supply":[{"amount":"9"}]},"genutil":{"gentxs":[` +
+		`{"body":{"messages":[{"validator_address":"a","value":{"amount":"5"}}]}}]}}}}}`, want: "a=5"},
 	{name: "a summary of stake", text: `{"summary":{"total":80},"v":[{"power":5},{"power":3}]}`, want: "5 3"},
 	{name: "a first page and a last", text: `{"v":[{"power":5}],"pageInfo":{"hasNextPage":true,"hasPreviousPage":false}} {"v":[{"power":3}],"pageInfo":{"hasNextPage":false,"hasPreviousPage":true}}`, want: "5 3"},
 
@@ -256,6 +258,7 @@ var refused = []struct {
 	{text: `{"rows":[{"power":5}],"more":"b"}`, kind: ErrPartial, want: "points to more"},
 	{text: `{"v":[{"power":5}],"pageInfo":{"hasNextPage":false,"hasPreviousPage":true}}`, kind: ErrPartial, want: "follows an earlier page"},
 	{text: `{"v":[{"power":5}],"offset":100}`, kind: ErrPartial, want: "follows an earlier page"},
+	{text: `{"v":[{"power":5}],"offset":"100"}`, kind: ErrPartial, want: "follows an earlier page"},
 	{text: `{"v":[{"power":5}],"count":"1","total":"180"}`, kind: ErrPartial, want: "holds 1 of 180"},
 	{text: `{"v":[{"power":5},{"power":3}],"count":"2","total":"8"}`, kind: ErrPartial, want: "holds 2 of 8"},
 	{text: `{"v":[{"power":5}],"page":1,"total_pages":3}`, kind: ErrPartial, want: "1 of 3 pages"},

@@ -11,9 +11,10 @@ var momentNames = strings.Fields("epoch epochno epochnumber era cycle date day")
 func namesMoment(name string) bool { return slices.Contains(momentNames, squash(name)) }
 
 // checkOneMoment refuses rows that are a history of stake, and not its distribution at one time.
-func (t *table) checkOneMoment(id *column, rows []int) error {
+// The parties are those of the rows, in the same order.
+func (t *table) checkOneMoment(id *column, rows []int, parties []string) error {
 	for _, when := range t.where(func(c *column) bool { return c != id && namesMoment(c.name) }) {
-		first, again, isHistory := secondMoment(id, when, rows)
+		first, again, isHistory := secondMoment(when, rows, parties, id != nil)
 		switch {
 		case !isHistory:
 		case id != nil:
@@ -29,14 +30,12 @@ func (t *table) checkOneMoment(id *column, rows []int) error {
 
 // secondMoment finds the first party that has rows of two moments. Rows are no history if any
 // party has two rows of one moment, as in a list of delegations. Without ids, all are one party.
-func secondMoment(id, when *column, rows []int) (first, again int, found bool) {
+func secondMoment(when *column, rows []int, parties []string, hasIDs bool) (first, again int, found bool) {
 	firstOf, seen := map[string]int{}, map[[2]string]bool{}
-	for _, row := range rows {
-		party := ""
-		if id != nil {
-			if party = id.cells[row]; party == "" || slices.Contains(noID, party) {
-				continue
-			}
+	for i, row := range rows {
+		party := parties[i]
+		if hasIDs && party == "" {
+			continue
 		}
 		entry := [2]string{party, when.cells[row]}
 		if seen[entry] {

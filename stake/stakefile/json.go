@@ -62,7 +62,6 @@ func readJSON(text string, opts Options) ([]*page, error) {
 	for i, value := range values {
 		s := search{text: text, opts: opts}
 		s.visit(value, "", nil, 0)
-		s.addGenesisTransactions(value)
 		var err error
 		if pages[i], err = s.choose(value); err != nil {
 			return nil, err
@@ -122,8 +121,12 @@ func (s *search) visit(v gjson.Result, path string, enclosing []gjson.Result, de
 			break
 		}
 	}
-	if pairs := v.Get("1"); path == "" && v.IsArray() && size == 2 && scalars == 1 && pairs.Get("0").IsArray() {
-		s.add(&s.maps, path, enclosing, pairs.ForEach) // a total, and then the list
+	if path == "" && v.IsArray() && size == 2 && scalars == 1 && v.Get("1.0").IsArray() {
+		s.add(&s.maps, path, enclosing, v.Get("1").ForEach) // a total, and then the list
+		return
+	}
+	if endsWithPath(path, "app_state.genutil") {
+		s.addGenesisTransactions(v, path, enclosing)
 		return
 	}
 	name := leaf(path)

@@ -24,6 +24,9 @@ type page struct {
 
 // page gives the table's columns their meaning.
 func (t *table) page(opts Options) (_ *page, err error) {
+	for _, c := range t.columns {
+		c.marker = c.findMarker()
+	}
 	if err := t.checkHeader(); err != nil {
 		return nil, err
 	}
@@ -78,7 +81,7 @@ func (t *table) page(opts Options) (_ *page, err error) {
 		}
 		p.ids, p.amounts, counted = append(p.ids, name), append(p.amounts, a), append(counted, row)
 	}
-	if err := t.checkOneMoment(id, counted); err != nil {
+	if err := t.checkOneMoment(id, counted, p.ids); err != nil {
 		return nil, err
 	}
 	t.doubtStanding(counted)

@@ -53,7 +53,7 @@ func readPaging(enclosing []gjson.Result, p *page) (found paging) {
 				found.more = found.more || value.String() != "" && value.String() != "0"
 				denied = denied || value.Type == gjson.False
 			case slices.Contains(earlierKeys, name):
-				found.earlier = found.earlier || value.Bool()
+				found.earlier = found.earlier || value.Bool() || value.Int() > 0
 			case name == "totalpages" || name == "pagecount":
 				found.pages = int(value.Int())
 			case name == "blockheight":

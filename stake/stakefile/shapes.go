@@ -41,8 +41,7 @@ func knownShape(lists []list, asked bool) ([]list, error) {
 	// A Cosmos genesis has many lists of amounts. The consensus's own list of
 	// validators comes first, and the staking module's stands in for it. A chain that
 	// has yet to start has neither, and creates its validators by transactions.
-	isGenesis := slices.ContainsFunc(lists[0].enclosing, func(object gjson.Result) bool { return hasKey(object, "genesistime") })
-	if isGenesis && (!asked || len(lists) > 1) {
+	if slices.ContainsFunc(lists[0].enclosing, isGenesis) && (!asked || len(lists) > 1) {
 		if validators := named("validators"); len(validators) > 0 {
 			return []list{slices.MinFunc(validators, func(a, b list) int { return len(a.path) - len(b.path) })}, nil
 		}
@@ -56,16 +55,19 @@ func knownShape(lists []list, asked bool) ([]list, error) {
 	return lists, nil
 }
 
+func isGenesis(object gjson.Result) bool { return hasKey(object, "genesistime") }
+
 // addGenesisTransactions adds the list of validators that a Cosmos genesis creates, if any.
-func (s *search) addGenesisTransactions(doc gjson.Result) {
-	transactions := doc.Get("app_state.genutil.gen_txs")
+// The module is the object that lists its transactions.
+func (s *search) addGenesisTransactions(module gjson.Result, path string, enclosing []gjson.Result) {
+	transactions := module.Get("gen_txs")
 	if !transactions.Exists() {
-		transactions = doc.Get("app_state.genutil.gentxs")
+		transactions = module.Get("gentxs")
 	}
 	if !transactions.IsArray() {
 		return
 	}
-	s.add(&s.lists, "app_state.genutil.gen_txs", []gjson.Result{doc}, func(yield func(key, row gjson.Result) bool) {
+	s.add(&s.lists, path+".gen_txs", enclosing, func(yield func(key, row gjson.Result) bool) {
 		for _, tx := range transactions.ForEach {
 			message := tx.Get("body.messages.0")
 			if !message.Exists() {

@@ -44,9 +44,9 @@ func markerOf(name string) marker {
 	return markers[s]
 }
 
-// marker is that of the column's name. A column that holds nothing but statuses is one of
+// findMarker returns that of the column's name. A column that holds nothing but statuses is one of
 // statuses if it has no name, or is named like one of them.
-func (c *column) marker() marker {
+func (c *column) findMarker() marker {
 	other := func(cell string) bool { return cell != "" && !isStatus(cell) }
 	if (c.name == "" || isStatus(c.name)) && c.mostly(isStatus) && !slices.ContainsFunc(c.cells, other) {
 		return statusMarker
@@ -66,7 +66,7 @@ func (t *table) checkHeader() error {
 		return nil
 	}
 	for _, c := range t.columns {
-		if isStatus(c.name) && c.marker() == statusMarker && slices.Contains(c.cells, c.name) {
+		if isStatus(c.name) && c.marker == statusMarker && slices.Contains(c.cells, c.name) {
 			return refuse(ErrAmount, "the row above %s has the status %s and no amount that can be read: correct it, or put a header above it", t.place(0), c)
 		}
 	}
@@ -125,9 +125,9 @@ type exclusion struct {
 
 // exclusions returns the ways in which the table marks validators as out of the set.
 func (t *table) exclusions() (all []exclusion) {
-	hasStatus := slices.ContainsFunc(t.columns, func(c *column) bool { return markerOf(c.name) == statusMarker })
+	hasStatus := slices.ContainsFunc(t.columns, func(c *column) bool { return c.marker == statusMarker })
 	for _, c := range t.columns {
-		switch m := c.marker(); {
+		switch m := c.marker; {
 		case m == statusMarker:
 			all = append(all, t.byStatus(c))
 		case (m == inMarker || m == outMarker) && c.mostly(isTruth):
@@ -171,7 +171,7 @@ func (t *table) byStatus(c *column) exclusion {
 // doubtStanding warns if the rows that were counted differ in a mark that is not understood.
 func (t *table) doubtStanding(counted []int) {
 	for _, c := range t.columns {
-		m := markerOf(c.name)
+		m := c.marker
 		if m != statusMarker && m != vagueMarker {
 			continue
 		}
@@ -200,12 +200,11 @@ func (t *table) doubtStanding(counted []int) {
 
 // delinquent returns a test for the rows of delinquent validators.
 func (t *table) delinquent() func(row int) bool {
-	marks := t.where(func(c *column) bool { return markerOf(c.name) == lateMarker || markerOf(c.name) == statusMarker })
-	late := t.where(func(c *column) bool { return markerOf(c.name) == lateMarker })
+	marks := t.where(func(c *column) bool { return c.marker == lateMarker || c.marker == statusMarker })
 	return func(row int) bool {
 		return slices.ContainsFunc(marks, func(c *column) bool {
 			value, _ := truth(c.cells[row])
-			return value && slices.Contains(late, c) || strings.EqualFold(c.cells[row], "delinquent")
+			return value && c.marker == lateMarker || strings.EqualFold(c.cells[row], "delinquent")
 		})
 	}
 }

@@ -25,6 +25,7 @@ type column struct {
 	number  int    // from 1
 	cells   []string
 	meaning meaning // of the name
+	marker  marker  // set once the table has all its rows
 }
 
 func newColumn(name string, number int) *column {
@@ -227,7 +228,7 @@ func (t *table) idColumn(stake []*column) *column {
 	most := 0
 	for _, c := range t.where(func(c *column) bool {
 		return !slices.Contains(stake, c) && !c.mostly(isNumber) && !c.mostly(date.MatchString) &&
-			!slices.Contains(sharedNames, squash(c.name)) && c.marker() == noMarker && !namesStake(c.name) && (!t.strict || c.name == "")
+			!slices.Contains(sharedNames, squash(c.name)) && c.marker == noMarker && !namesStake(c.name) && (!t.strict || c.name == "")
 	}) {
 		distinct := map[string]bool{}
 		for _, cell := range c.cells[:min(len(c.cells), 50*sampleRows)] {
