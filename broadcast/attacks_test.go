@@ -224,12 +224,12 @@ func TestAllReachOneVerdictOnABadCodingAndBlameNoRelay(t *testing.T) {
 func TestRejectBansOnlyANeighbourThatHadToMakeTheSameCheck(t *testing.T) {
 	reject := func(m broadcast.Message, answer func(broadcast.Verdict)) { answer(broadcast.Reject) }
 	for _, c := range []struct {
-		topic  broadcast.Topic
+		topic  broadcast.TopicConfig
 		size   int
 		banned bool
 	}{
-		{broadcast.Topic{Screen: reject}, small, true}, {broadcast.Topic{Screen: reject}, large, true},
-		{broadcast.Topic{Validate: reject}, small, true}, {broadcast.Topic{Validate: reject}, large, false},
+		{broadcast.TopicConfig{Screen: reject}, small, true}, {broadcast.TopicConfig{Screen: reject}, large, true},
+		{broadcast.TopicConfig{Validate: reject}, small, true}, {broadcast.TopicConfig{Validate: reject}, large, false},
 	} {
 		w := newLine(t, 3, c.topic)
 		w.nodes[0].links[w.nodes[1]].show(w.nodes[0].forge(c.size, 0, nil))
@@ -268,7 +268,7 @@ func TestAMessageOneStripeShortExpiresAndSpoilsNoRoute(t *testing.T) {
 func TestAPublisherThatFloodsOrEquivocatesCostsItsBudget(t *testing.T) {
 	for _, size := range []int{2000, 20_000} {
 		const parties, budget = 16, 200_000
-		w := newMesh(t, 5, parties, broadcast.Topic{Rate: parties * budget / 10})
+		w := newMesh(t, 5, parties, broadcast.TopicConfig{Rate: parties * budget / 10})
 		received(w.nodes, wire.KindPiece)
 		flooder := w.nodes[0]
 		flooder.Close()
@@ -292,7 +292,7 @@ func TestAPublisherThatFloodsOrEquivocatesCostsItsBudget(t *testing.T) {
 }
 
 func TestAReplayIsNeitherChargedNorDeliveredAgain(t *testing.T) {
-	w := newLine(t, 3, broadcast.Topic{Rate: 3 * 2 * (small + broadcast.MessageCost) / 10 * 5 / 4}) // two messages each
+	w := newLine(t, 3, broadcast.TopicConfig{Rate: 3 * 2 * (small + broadcast.MessageCost) / 10 * 5 / 4}) // two messages each
 	l := w.nodes[0].links[w.nodes[1]]
 	first, second := w.nodes[0].forge(small, 0, nil), w.nodes[0].forge(small, 0, nil)
 	for range 60 {
@@ -324,17 +324,35 @@ func TestAPublisherGainsNothingFromTheSkew(t *testing.T) {
 	assert.Empty(t, w.bans)
 }
 
+func TestAPartyThatHasLeftCanBackDateMessagesForThreePeriodsAtMost(t *testing.T) {
+	w := newLine(t, 3, roomy)
+	w.clock.RunFor(broadcast.Period - time.Duration(w.clock.Now())%broadcast.Period)
+	gone, honest, lastPeriod := w.nodes[0], w.nodes[1], w.clock.Now()
+	without := must(stake.NewIndex(equalParties(3)[1:], stake.Seed{}))
+	require.NoError(t, honest.SetIndex(clock.Current(w.clock)+1, without))
+	accepts := func(dated clock.Time) bool {
+		before := len(honest.delivered)
+		gone.links[honest].show(gone.forge(small, dated.Sub(w.clock.Now()), nil))
+		w.clock.RunFor(time.Second)
+		return len(honest.delivered) > before
+	}
+	w.clock.RunFor(broadcast.Period + broadcast.Lifetime - 2*time.Second)
+	assert.False(t, accepts(w.clock.Now()), "with the true date")
+	assert.True(t, accepts(lastPeriod))
+	assert.False(t, accepts(lastPeriod), "once that period has expired")
+}
+
 func TestWhatANeighbourCanMakeANodeHoldIsBoundedAcrossReconnects(t *testing.T) {
 	w := newWorld(t, 1, equalParties(3), 3)
 	victim, attacker, honest := w.nodes[0], w.nodes[1], w.nodes[2]
-	victim.join(broadcast.Topic{Screen: func(m broadcast.Message, answer func(broadcast.Verdict)) {
+	victim.join(broadcast.TopicConfig{Screen: func(m broadcast.Message, answer func(broadcast.Verdict)) {
 		if m.Publisher == partyID(attacker.number) {
 			answer(broadcast.Later)
 		} else {
 			answer(broadcast.Accept)
 		}
 	}})
-	honest.join(broadcast.Topic{})
+	honest.join(broadcast.TopicConfig{})
 	w.link(honest, victim, overlay.Outbound, overlay.Inbound)
 	stranger := w.add().forge(broadcast.MaxSmallSize, 0, nil)
 	for round := range uint32(3) {

@@ -31,11 +31,12 @@ var (
 	ErrExpired      = errors.New("the message expired before it was whole and accepted")
 )
 
-// Broadcaster is one node's access to the broadcast.
+// Broadcaster is one node's access to the broadcast. Whoever made the implementation
+// closes it, as with [Protocol.Close]. Code that is handed one only leaves its topics.
 type Broadcaster interface {
 	// Join starts to receive and pass on a topic. Only nodes that have joined a
 	// topic pass it on, so the promise counts any other as corrupt.
-	Join(t Topic) error
+	Join(t TopicConfig) error
 	// Leave ends a topic. None of its callbacks is called afterwards.
 	Leave(topic string)
 	// Publish sends a message in the name of this node's party. The topic's Screen

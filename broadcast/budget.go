@@ -84,7 +84,7 @@ func perPeriod(rate int) int64 { return int64(rate) * int64(Period/time.Second) 
 
 // budget returns how many bytes a party may publish on a topic in a period. The
 // budgets of all parties add up to at most the topic's Rate.
-func budget(t Topic, p publisher) int64 {
+func budget(t TopicConfig, p publisher) int64 {
 	all, parties := perPeriod(t.Rate), int64(p.parties)
 	least := min(perPeriod(t.MinRate), all/2/parties)
 	return least + int64(p.share.Of(uint64(all-least*parties)))
@@ -93,7 +93,7 @@ func budget(t Topic, p publisher) int64 {
 // charge pays for a message on which Screen has given its verdict, and reports
 // whether there was enough. If not, nothing is spent. A message that is dropped
 // costs only the note that it has been seen.
-func (b *budgets) charge(t Topic, p publisher, m Message, v Verdict) bool {
+func (b *budgets) charge(t TopicConfig, p publisher, m Message, v Verdict) bool {
 	cost := int64(MessageCost)
 	if v.accepts() {
 		cost += int64(len(m.Preface) + m.Size)

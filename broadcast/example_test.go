@@ -35,7 +35,7 @@ func ExampleIdeal() {
 	var node broadcast.Broadcaster
 	for _, p := range parties {
 		node = must(ideal.Attach(p.Relays[0].Key, index))
-		err := node.Join(broadcast.Topic{Name: "orders", Deliver: func(m broadcast.Message) {
+		err := node.Join(broadcast.TopicConfig{Name: "orders", Deliver: func(m broadcast.Message) {
 			fmt.Printf("%v: %s hears %q from %s\n", v.Now(), p.ID, m.Payload, m.Publisher)
 		}})
 		if err != nil {
@@ -75,7 +75,7 @@ func ExampleProtocol() {
 			Params: overlay.DefaultParams(len(parties)), Clock: v, Net: must(net.Attach(p.Relays[0].Key)), VRF: vrf,
 			Rand: v.Rand(string(p.ID)), TicketKeys: ticketKeys[i : i+1], Protocols: []overlay.Protocol{node},
 		}, index))
-		err := node.Join(broadcast.Topic{Name: "maps", Deliver: func(m broadcast.Message) {
+		err := node.Join(broadcast.TopicConfig{Name: "maps", Deliver: func(m broadcast.Message) {
 			fmt.Printf("%s has %d bytes from %s\n", p.ID, len(m.Payload), m.Publisher)
 		}})
 		if err != nil {

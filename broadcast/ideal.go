@@ -48,7 +48,7 @@ type IdealNode struct {
 }
 
 type idealTopic struct {
-	Topic
+	TopicConfig
 	periods map[period]*idealPeriod
 	later   []func()
 }
@@ -111,7 +111,7 @@ func (f *Ideal) send(m *idealMessage, to *IdealNode) {
 }
 
 // Join implements [Broadcaster].
-func (n *IdealNode) Join(t Topic) error {
+func (n *IdealNode) Join(t TopicConfig) error {
 	t, err := t.complete()
 	if err != nil {
 		return err
@@ -119,7 +119,7 @@ func (n *IdealNode) Join(t Topic) error {
 	if err := checkRoom(t, n.topics[t.Name] != nil, len(n.topics)); err != nil {
 		return err
 	}
-	n.topics[t.Name] = &idealTopic{Topic: t, periods: map[period]*idealPeriod{}}
+	n.topics[t.Name] = &idealTopic{TopicConfig: t, periods: map[period]*idealPeriod{}}
 	for _, m := range n.ideal.live {
 		if m.Topic == t.Name {
 			n.ideal.send(m, n)
@@ -209,7 +209,7 @@ func (n *IdealNode) show(sent *idealMessage, from stake.RelayKey, done func(erro
 		}
 	}
 	n.judge(t, t.Screen, m, sent.period, done, func(v Verdict) {
-		switch paid := p.charge(t.Topic, party, m, v); {
+		switch paid := p.charge(t.TopicConfig, party, m, v); {
 		case !v.accepts():
 			fail(n.whyNot(sent), false)
 		case !paid:

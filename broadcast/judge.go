@@ -13,7 +13,7 @@ func (p *Protocol) screen(m *message, next func()) {
 			return
 		}
 		p.banIfRejected(m, v)
-		switch paid := m.ledger.charge(m.topic.Topic, m.party, m.Message, v); {
+		switch paid := m.ledger.charge(m.topic.TopicConfig, m.party, m.Message, v); {
 		case !paid:
 			p.overBudget(m, v)
 		case !v.accepts():

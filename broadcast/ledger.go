@@ -11,7 +11,7 @@ import (
 
 // topic is a topic that the node has joined.
 type topic struct {
-	Topic
+	TopicConfig
 	tag     wire.Tag
 	ledgers []*ledger // at most one for each period that is kept
 	later   []func()  // each judges a message again

@@ -34,7 +34,7 @@ func TestAQueueThatFillsDuringAnAnnouncementOnlyDelaysIt(t *testing.T) {
 }
 
 // triangle returns a corrupt party between two honest ones that are linked too.
-func triangle(t *testing.T, topic broadcast.Topic, tamper func(*node, fnet.Kind, []byte) []byte) (w *world, bad, a, b *node) {
+func triangle(t *testing.T, topic broadcast.TopicConfig, tamper func(*node, fnet.Kind, []byte) []byte) (w *world, bad, a, b *node) {
 	w = newWorld(t, 1, equalParties(3), 3)
 	bad, a, b = w.nodes[0], w.nodes[1], w.nodes[2]
 	bad.x, bad.y, a.x, a.y, b.x, b.y, bad.tamper = 0, 0, -20, 0, 20, 0, tamper
@@ -96,8 +96,8 @@ func TestANameThatWasOfferedLongAgoIsStillFetched(t *testing.T) {
 func TestEnvelopesThatOverflowAnAccountAreFetchedAgain(t *testing.T) {
 	w := newWorld(t, 1, equalParties(2), 2)
 	a, b := w.nodes[0], w.nodes[1]
-	a.join(broadcast.Topic{})
-	b.join(broadcast.Topic{Screen: func(_ broadcast.Message, answer func(broadcast.Verdict)) {
+	a.join(broadcast.TopicConfig{})
+	b.join(broadcast.TopicConfig{Screen: func(_ broadcast.Message, answer func(broadcast.Verdict)) {
 		w.clock.After(50*time.Millisecond, func() { answer(broadcast.Accept) })
 	}})
 	for range 300 {
@@ -111,7 +111,7 @@ func TestEnvelopesThatOverflowAnAccountAreFetchedAgain(t *testing.T) {
 
 // A publisher that exceeds its budget can leave an honest neighbour with such claims.
 func TestClaimsThatAreNeverAnsweredDoNotShutOutAnHonestNeighbour(t *testing.T) {
-	w, bad, a, b := triangle(t, broadcast.Topic{}, withhold)
+	w, bad, a, b := triangle(t, broadcast.TopicConfig{}, withhold)
 	for range 16 {
 		a.links[b].inject(wire.KindHave, w.payload(16<<10))
 	}
@@ -126,8 +126,8 @@ func TestClaimsThatAreNeverAnsweredDoNotShutOutAnHonestNeighbour(t *testing.T) {
 func TestAnIgnoredMessageDoesNotKeepOutASmallPartysExpectedOne(t *testing.T) {
 	w := newWorld(t, 1, equalParties(2), 2)
 	a, b := w.nodes[0], w.nodes[1]
-	a.join(broadcast.Topic{Rate: 100, Screen: func(_ broadcast.Message, answer func(broadcast.Verdict)) { answer(broadcast.Expected) }})
-	b.join(broadcast.Topic{Rate: 100, Screen: func(m broadcast.Message, answer func(broadcast.Verdict)) {
+	a.join(broadcast.TopicConfig{Rate: 100, Screen: func(_ broadcast.Message, answer func(broadcast.Verdict)) { answer(broadcast.Expected) }})
+	b.join(broadcast.TopicConfig{Rate: 100, Screen: func(m broadcast.Message, answer func(broadcast.Verdict)) {
 		answer(map[int]broadcast.Verdict{1: broadcast.Ignore, 2: broadcast.Expected}[m.Size])
 	}})
 	w.link(a, b, overlay.Outbound, overlay.Inbound)
@@ -142,10 +142,10 @@ func TestAnIgnoredMessageDoesNotKeepOutASmallPartysExpectedOne(t *testing.T) {
 func TestARelayThatIsBehindItsHiddenProducerPublishesLater(t *testing.T) {
 	w := newWorld(t, 1, equalParties(1), 2)
 	relay, producer := w.nodes[0], w.nodes[1]
-	relay.join(broadcast.Topic{Screen: func(_ broadcast.Message, answer func(broadcast.Verdict)) {
+	relay.join(broadcast.TopicConfig{Screen: func(_ broadcast.Message, answer func(broadcast.Verdict)) {
 		answer(map[bool]broadcast.Verdict{true: broadcast.Later, false: broadcast.Accept}[w.clock.Now() < clock.Time(2*time.Second)])
 	}})
-	producer.join(broadcast.Topic{})
+	producer.join(broadcast.TopicConfig{})
 	w.link(relay, producer, overlay.Private, overlay.Private)
 	w.clock.RunFor(time.Second)
 	payload := producer.publish(100)
@@ -157,8 +157,8 @@ func TestARelayThatIsBehindItsHiddenProducerPublishesLater(t *testing.T) {
 func TestEarlyEnvelopesThatOverflowAnAccountAreFetchedAgain(t *testing.T) {
 	w := newWorld(t, 1, equalParties(2), 2)
 	a, b := w.nodes[0], w.nodes[1]
-	a.join(broadcast.Topic{})
-	b.join(broadcast.Topic{})
+	a.join(broadcast.TopicConfig{})
+	b.join(broadcast.TopicConfig{})
 	b.local.Step(-7 * time.Second)
 	w.link(a, b, overlay.Outbound, overlay.Inbound)
 	w.clock.RunFor(broadcast.Period)

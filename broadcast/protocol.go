@@ -29,7 +29,7 @@ type Config struct {
 	// messages on, and can publish only through relays to which it has private links.
 	Signer crypto.Signer
 	// SignsFor reports whether a private peer may have this node publish in its party's name,
-	// as a hidden producer does. If it is nil, any may that is not another party's relay.
+	// as a hidden producer does. If it is nil, none may. Another party's relay never may.
 	SignsFor func(peer stake.RelayKey) bool
 }
 
@@ -129,7 +129,7 @@ func (p *Protocol) Specs() []fnet.Spec {
 }
 
 // Join implements [Broadcaster].
-func (p *Protocol) Join(t Topic) error {
+func (p *Protocol) Join(t TopicConfig) error {
 	t, err := t.complete()
 	if err != nil {
 		return err
@@ -141,7 +141,7 @@ func (p *Protocol) Join(t Topic) error {
 	if err := checkRoom(t, p.topics[tag] != nil, len(p.topics)); err != nil {
 		return err
 	}
-	p.topics[tag] = &topic{Topic: t, tag: tag}
+	p.topics[tag] = &topic{TopicConfig: t, tag: tag}
 	p.tellTopics()
 	return nil
 }

@@ -23,7 +23,7 @@ const (
 )
 
 // roomy is a topic on which no test runs out of budget by accident.
-var roomy = broadcast.Topic{Rate: 1 << 30, MaxSize: broadcast.MaxPayloadSize}
+var roomy = broadcast.TopicConfig{Rate: 1 << 30, MaxSize: broadcast.MaxPayloadSize}
 
 func eachSize(t *testing.T, f func(t *testing.T, size int)) {
 	t.Run("small", func(t *testing.T) { f(t, small) })
@@ -281,6 +281,19 @@ func TestARelaySignsOnlyForAPrivatePeerThatIsNoOtherPartys(t *testing.T) {
 		w.clock.RunFor(time.Second)
 		assert.Equal(t, c.signs, len(relay.delivered) == 1, "%+v", c)
 	}
+}
+
+func TestARelaySignsForNobodyUnlessItIsTold(t *testing.T) {
+	w := newWorld(t, 1, equalParties(2), 3)
+	relay, producer := w.nodes[0], w.nodes[2]
+	relay.Protocol = must(broadcast.New(broadcast.Config{Clock: relay.local, Network: network, Self: relayKey(relay.key), Signer: relay.key}, w.index))
+	relay.join(roomy)
+	w.link(relay, producer, overlay.Private, overlay.Private)
+	w.clock.RunFor(broadcast.Period)
+	submit := wire.Submit{Topic: wire.TagOf(topicName), Content: wire.Content{Period: 1, Size: 1, Payload: []byte{1}}}
+	producer.links[relay].inject(wire.KindSubmit, submit.Encode())
+	w.clock.RunFor(time.Second)
+	assert.Empty(t, relay.delivered)
 }
 
 func TestAPeerThatStopsReadingCostsABoundedQueueAndLosesNothing(t *testing.T) {

@@ -106,7 +106,7 @@ func (p *Protocol) onSubmit(from *peer, head wire.Submit) {
 	s.incoming, s.payload = nil, nil
 	switch {
 	case from.link.Kind() != overlay.Private || !wellFormed(&head.Content):
-	case p.cfg.SignsFor != nil && !p.cfg.SignsFor(from.link.Peer()):
+	case p.cfg.SignsFor == nil || !p.cfg.SignsFor(from.link.Peer()):
 	case head.Small():
 		p.publishFor(from, head, head.Payload)
 	default:

@@ -5,13 +5,13 @@ import (
 	"fmt"
 )
 
-// Topic describes one kind of message. All nodes must give it the same MaxSize,
+// TopicConfig describes one kind of message. All nodes must give it the same MaxSize,
 // Rate and MinRate, and the nodes of one party the same Parity. Only Name is required.
 //
 // Its callbacks run as events, and must be quick. Screen and Validate do slow work
 // through the clock's Offload, and call answer once, then or in a later event.
 // Any number of answers may be outstanding: the budgets bound them.
-type Topic struct {
+type TopicConfig struct {
 	Name string
 	// MaxSize bounds a payload, in bytes. It is at most [MaxPayloadSize], and 1 MiB unless set.
 	MaxSize int
@@ -21,6 +21,7 @@ type Topic struct {
 	Rate int
 	// MinRate is a part of Rate that each party gets whatever its stake, so that
 	// small parties can vote. It is lowered until it takes at most half of Rate.
+	// Unless it is set, all of Rate goes by stake.
 	MinRate int
 	// Parity is how much is sent beyond a large payload itself, in percent, up to
 	// 100. A node needs only the stripes that come first, so parity buys time with
@@ -42,12 +43,12 @@ type Topic struct {
 	Abandon func(m Message, reason error)
 }
 
-// NoParity is the [Topic.Parity] that sends each byte once.
+// NoParity is the [TopicConfig.Parity] that sends each byte once.
 const NoParity = -1
 
 // complete checks the topic, and returns it with its defaults filled in.
-func (t Topic) complete() (Topic, error) {
-	invalid := func(format string, value, limit int) (Topic, error) {
+func (t TopicConfig) complete() (TopicConfig, error) {
+	invalid := func(format string, value, limit int) (TopicConfig, error) {
 		return t, fmt.Errorf("%w: %.80q: %s", ErrInvalidTopic, t.Name, fmt.Sprintf(format, value, limit))
 	}
 	switch {
@@ -80,7 +81,7 @@ func (t Topic) complete() (Topic, error) {
 }
 
 // checkSize says whether the topic carries a message of these sizes.
-func (t Topic) checkSize(preface, payload int) error {
+func (t TopicConfig) checkSize(preface, payload int) error {
 	switch {
 	case preface > MaxPrefaceSize:
 		return fmt.Errorf("%w: a preface of %d bytes, and the most is %d", ErrTooLarge, preface, MaxPrefaceSize)
@@ -102,7 +103,7 @@ func once(f func(Verdict)) func(Verdict) {
 }
 
 // checkRoom says whether a node that has so many topics can join one more.
-func checkRoom(t Topic, joined bool, topics int) error {
+func checkRoom(t TopicConfig, joined bool, topics int) error {
 	switch {
 	case joined:
 		return fmt.Errorf("%w: %q has been joined already", ErrInvalidTopic, t.Name)

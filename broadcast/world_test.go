@@ -89,7 +89,7 @@ func newWorld(t testing.TB, seed uint64, parties []stake.Party, nodes int) *worl
 
 // newMesh returns parties that each link to four others at random and have joined the
 // topic, once their routes have settled.
-func newMesh(t testing.TB, seed uint64, parties int, topic broadcast.Topic) *world {
+func newMesh(t testing.TB, seed uint64, parties int, topic broadcast.TopicConfig) *world {
 	w := newWorld(t, seed, equalParties(parties), parties)
 	for i, n := range w.nodes {
 		n.join(topic)
@@ -103,7 +103,7 @@ func newMesh(t testing.TB, seed uint64, parties int, topic broadcast.Topic) *wor
 }
 
 // newLine returns parties that are linked in a row, 10 ms apart.
-func newLine(t testing.TB, parties int, topic broadcast.Topic) *world {
+func newLine(t testing.TB, parties int, topic broadcast.TopicConfig) *world {
 	w := newWorld(t, 1, equalParties(parties), parties)
 	for i, n := range w.nodes {
 		n.x, n.y = float64(10*i), 0
@@ -120,12 +120,14 @@ func (w *world) add() *node {
 		w: w, number: len(w.nodes), key: keyOf(len(w.nodes)), local: w.clock.Local(), x: 70 * w.rand.Float64(), y: 70 * w.rand.Float64(),
 		links: map[*node]*link{}, received: map[fnet.Kind]int{},
 	}
-	n.Protocol = must(broadcast.New(broadcast.Config{Clock: n.local, Network: network, Self: relayKey(n.key), Signer: n.key}, w.index))
+	n.Protocol = must(broadcast.New(broadcast.Config{
+		Clock: n.local, Network: network, Self: relayKey(n.key), Signer: n.key, SignsFor: func(stake.RelayKey) bool { return true },
+	}, w.index))
 	w.nodes = append(w.nodes, n)
 	return n
 }
 
-func (n *node) join(t broadcast.Topic) {
+func (n *node) join(t broadcast.TopicConfig) {
 	t.Name = topicName
 	t.Deliver = func(m broadcast.Message) { n.delivered, n.last = append(n.delivered, m), n.w.clock.Now() }
 	t.Abandon = func(_ broadcast.Message, reason error) { n.abandoned = append(n.abandoned, reason) }

@@ -46,9 +46,9 @@ type Outcome struct {
 	// RandomParties is the share of the honest parties, counted by head, that
 	// random corruption eclipsed. Small parties weigh nothing in the other figures.
 	RandomParties float64 `json:"parties_eclipsed_random"`
-	// TargetedParties is how many parties the best attack cut off. It aims at stake:
+	// CutOff is how many parties the best attack cut off. It aims at stake:
 	// one that aimed at heads would cut off more.
-	TargetedParties float64 `json:"parties_cut_off_targeted"`
+	CutOff float64 `json:"parties_cut_off_targeted"`
 
 	// Graph is the first trial's graph, for further measures, and Attack lists the
 	// parties that the best attack on it corrupts.
@@ -115,7 +115,7 @@ func (s Study) rate(ctx context.Context, params overlay.Params, limit float64) (
 		Targeted:      mean(func(t Outcome) float64 { return t.Targeted }),
 		RandomParties: mean(func(t Outcome) float64 { return t.RandomParties }),
 
-		TargetedParties: mean(func(t Outcome) float64 { return t.TargetedParties }),
+		CutOff: mean(func(t Outcome) float64 { return t.CutOff }),
 	}
 	for _, t := range trials {
 		all.Worst = max(all.Worst, t.Targeted)
@@ -140,7 +140,7 @@ func (s Study) attack(ctx context.Context, n *network, seeds *rand.Rand, limit f
 	score := func(corrupt []int) (share, parties float64) {
 		eclipsed := g.Eclipsed(corrupt)
 		if share = g.Share(eclipsed); share > t.Targeted {
-			t.Targeted, t.TargetedParties, t.Attack = share, float64(len(eclipsed)), corrupt
+			t.Targeted, t.CutOff, t.Attack = share, float64(len(eclipsed)), corrupt
 		}
 		return share, float64(len(eclipsed)) / float64(max(g.Len()-len(corrupt), 1))
 	}

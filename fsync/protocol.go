@@ -22,8 +22,8 @@ type ProtocolConfig struct {
 	// the links beside the chain sync.
 	Overlay overlay.Config
 	// Links, if set, is an overlay that other code has made, and Overlay needs only its
-	// Params and Clock. That code runs [Protocol.OnLinks] on it, and calls Setup before
-	// any link opens.
+	// Params and Clock. That code runs [Protocol.LinkProtocol] on it, with any other
+	// protocols and the broadcast, and calls Setup before any link opens.
 	Links Links
 	// Bilateral is the hybrid Fbilateral.
 	Bilateral bilateral.Endpoint
@@ -58,6 +58,9 @@ func NewProtocol(cfg ProtocolConfig) (*Protocol, error) {
 	if cfg.Bilateral == nil {
 		return nil, errors.New("πsync needs a Bilateral")
 	}
+	if cfg.Links != nil && (cfg.Broadcast != nil || len(cfg.Overlay.Protocols) > 0) {
+		return nil, errors.New("πsync runs nothing on Links that other code has made: have that code run Broadcast and Overlay.Protocols")
+	}
 	if err := cfg.Overlay.Params.Check(); err != nil {
 		return nil, err
 	}
@@ -89,15 +92,15 @@ func (p *Protocol) startLinks(index *stake.Index) (Links, error) {
 		return p.cfg.Links, p.cfg.Links.SetIndex(schedule.Always, index)
 	}
 	cfg := p.cfg.Overlay
-	cfg.Protocols = append([]overlay.Protocol{p.OnLinks()}, cfg.Protocols...)
+	cfg.Protocols = append([]overlay.Protocol{p.LinkProtocol()}, cfg.Protocols...)
 	if onLinks, ok := p.cfg.Broadcast.(overlay.Protocol); ok {
 		cfg.Protocols = append(cfg.Protocols, onLinks)
 	}
 	return overlay.New(cfg, index)
 }
 
-// OnLinks returns what πsync runs on each link, for the owner of [ProtocolConfig.Links].
-func (p *Protocol) OnLinks() overlay.Protocol { return chainSync{p} }
+// LinkProtocol returns what πsync runs on each link, for the owner of [ProtocolConfig.Links].
+func (p *Protocol) LinkProtocol() overlay.Protocol { return chainSync{p} }
 
 // SetIndex implements [Sync].
 func (p *Protocol) SetIndex(from clock.Slot, index *stake.Index) error {

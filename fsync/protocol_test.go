@@ -142,3 +142,15 @@ func TestFetchKeepsAChainWhileItIsOnOfferAndPreferred(t *testing.T) {
 	require.Empty(t, all[1].Fetch())
 	require.ErrorIs(t, all[1].Setup(newIndex(t, w.entries, 0), ofHeight(0), nil), fsync.ErrInvalidSetup)
 }
+
+func TestProtocolsThatWouldNeverRunAreRefused(t *testing.T) {
+	cfg := fsync.ProtocolConfig{
+		Bilateral: struct{ bilateral.Endpoint }{}, Links: new(overlay.Overlay),
+		Overlay: overlay.Config{Params: overlay.Params{Degree: 4, Refresh: 10, MinStake: stake.Fraction(1, 30)}},
+	}
+	p, err := fsync.NewProtocol(cfg)
+	require.NoError(t, err)
+	cfg.Overlay.Protocols = []overlay.Protocol{p.LinkProtocol()}
+	_, err = fsync.NewProtocol(cfg)
+	require.ErrorContains(t, err, "runs nothing on Links")
+}

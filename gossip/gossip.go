@@ -107,7 +107,7 @@ type Stats struct {
 // Gossip is one node's side of gossip on all its links. It is an [overlay.Protocol].
 type Gossip struct {
 	clock    clock.Clock
-	app      Topic // with its defaults filled in
+	app      TopicConfig // with its defaults filled in
 	lifetime time.Duration
 	closed   bool // its topic has been left
 	pool     pool
@@ -139,7 +139,7 @@ var _ overlay.Protocol = (*Gossip)(nil)
 
 // New returns gossip with nothing on offer. Give it to an overlay to run.
 func New(c clock.Clock, cfg Config) (*Gossip, error) {
-	t := Topic{MaxMessageSize: cfg.MaxMessageSize, PoolSize: cfg.PoolSize, Rate: cfg.Rate}
+	t := TopicConfig{MaxMessageSize: cfg.MaxMessageSize, PoolSize: cfg.PoolSize, Rate: cfg.Rate}
 	if cfg.Validate != nil {
 		t.Validate = func(m Message, answer func(error)) {
 			var verdict error
@@ -158,7 +158,7 @@ func New(c clock.Clock, cfg Config) (*Gossip, error) {
 	return start(c, t, cmp.Or(cfg.Lifetime, defaultLifetime))
 }
 
-func start(c clock.Clock, t Topic, lifetime time.Duration) (*Gossip, error) {
+func start(c clock.Clock, t TopicConfig, lifetime time.Duration) (*Gossip, error) {
 	t.MaxMessageSize = cmp.Or(t.MaxMessageSize, defaultMaxMessageSize)
 	t.PoolSize = cmp.Or(t.PoolSize, defaultPoolSize)
 	t.Rate = cmp.Or(t.Rate, defaultRate)

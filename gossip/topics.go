@@ -17,10 +17,10 @@ type Message struct {
 	From stake.RelayKey // the neighbour that sent it
 }
 
-// Topic describes one named kind of message, which has a pool, a rate and a validator
+// TopicConfig describes one named kind of message, which has a pool, a rate and a validator
 // to itself. Name and Validate are required. Its callbacks run as events and must be
 // quick. Those that are given an answer call it once, then or in a later event.
-type Topic struct {
+type TopicConfig struct {
 	Name string
 	// Validate is [Config.Validate], which also sees the sender.
 	Validate func(m Message, answer func(error))
@@ -57,7 +57,7 @@ func NewTopics(c clock.Clock) *Topics { return &Topics{clock: c} }
 
 // Join starts to receive and pass on a topic. Publish on the result, and do not give
 // it to an overlay.
-func (ts *Topics) Join(t Topic) (*Gossip, error) {
+func (ts *Topics) Join(t TopicConfig) (*Gossip, error) {
 	switch {
 	case t.Name == "" || len(t.Name) > maxNameSize:
 		return nil, fmt.Errorf("gossip: the topic's name has %d bytes: want 1 to %d", len(t.Name), maxNameSize)

@@ -25,7 +25,7 @@ type subscriber struct {
 func (w world) subscriber() *subscriber { return &subscriber{Topics: NewTopics(w.Virtual), world: w} }
 
 func (s *subscriber) join(name string, publish ...string) *Gossip {
-	g, err := s.Join(Topic{
+	g, err := s.Join(TopicConfig{
 		Name: name, MaxMessageSize: 100,
 		Validate: func(_ Message, answer func(error)) { answer(nil) },
 		Deliver:  func(m Message) { s.delivered = append(s.delivered, name+": "+string(m.Data)) },
@@ -128,7 +128,7 @@ func (e *end) rejoin(number int, msg []byte) {
 func TestNeighbourThatKeepsRejoiningATopicGetsNoMoreThanItsTurn(t *testing.T) {
 	w := newWorld(t)
 	a, honest, delivered := w.subscriber(), w.subscriber(), 0
-	_, err := a.Join(Topic{
+	_, err := a.Join(TopicConfig{
 		Name: "news", Rate: 64 << 10,
 		Validate: func(_ Message, answer func(error)) { answer(nil) },
 		Deliver:  func(Message) { delivered++ },
@@ -153,7 +153,7 @@ func TestNeighbourThatKeepsRejoiningATopicGetsNoMoreThanItsTurn(t *testing.T) {
 func TestNeighbourThatKeepsRejoiningATopicGetsNoMoreRoomForEarlyMessages(t *testing.T) {
 	w := newWorld(t)
 	a := w.subscriber()
-	news, err := a.Join(Topic{Name: "news", Validate: func(_ Message, answer func(error)) { answer(ErrNotYet) }})
+	news, err := a.Join(TopicConfig{Name: "news", Validate: func(_ Message, answer func(error)) { answer(ErrNotYet) }})
 	require.NoError(t, err)
 	_, puppet := w.linkTopics(a, nil)
 	puppet.Send(kindTopicsReady, nil)

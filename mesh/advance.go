@@ -33,7 +33,8 @@ type Block struct {
 // Advance tells the mesh of the next final block. Call it for every block, in order. It
 // is quick, ignores a height that it has been told of, and changes nothing if it fails.
 //
-// A validator that joins can publish at once. One that leaves cannot after ten seconds.
+// A validator that joins can publish at once. One that leaves stops within ten seconds. If it
+// is corrupt, it can back-date its messages, which are then accepted for up to thirty.
 //
 // Neighbours are drawn from a snapshot. The first block of each refresh period, by its Time,
 // gives the Seed for the next period's draw, and the Validators for the draw after that. So

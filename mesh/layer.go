@@ -37,7 +37,8 @@ func (c Core) Do(ctx context.Context, f func()) error {
 }
 
 // Broadcast returns what carries the urgent topics. Use it on the loop, from
-// [Layer.Protocols] on, for topics whose names start with "stakemesh/".
+// [Layer.Protocols] on. It shares its names with [Mesh.Join], and those that start with
+// "stakemesh/" are this module's.
 func (c Core) Broadcast() broadcast.Broadcaster { return c.mesh.broadcast }
 
 // SetIndex gives the master index from a slot on, in place of any given for that slot or

@@ -45,7 +45,7 @@ func TestFailureOfTheTransportStopsTheNodeAndEveryCallWithItsCause(t *testing.T)
 		cause := errors.New("the line is dead")
 		m := must(net.Open(0, func(c *mesh.Config) {
 			c.Transport = func(c mesh.TransportConfig) (fnet.Endpoint, error) {
-				time.AfterFunc(time.Second, func() { c.OnFailure(cause) })
+				time.AfterFunc(time.Second, func() { c.OnFailed(cause) })
 				return net.Transport(0)(c)
 			}
 		}))
@@ -76,7 +76,7 @@ func TestLayerIsClosedIfTheTransportFailsWhileItOpens(t *testing.T) {
 	meshtest.Run(t, meshtest.Config{Validators: 1}, func(t *testing.T, net *meshtest.Network) {
 		cause, cfg, layer := errors.New("the line is dead"), net.Config(0), &idleLayer{}
 		cfg.Transport = func(c mesh.TransportConfig) (fnet.Endpoint, error) {
-			time.AfterFunc(time.Second, func() { c.OnFailure(cause) })
+			time.AfterFunc(time.Second, func() { c.OnFailed(cause) })
 			return net.Transport(0)(c)
 		}
 		_, err := mesh.OpenWithLayer(t.Context(), cfg, func(mesh.Core) (mesh.Layer, error) {
@@ -105,13 +105,13 @@ func TestBadConfigurationIsRefusedByName(t *testing.T) {
 			"no Validators":     func(c *mesh.Config) { c.Network.Validators = nil },
 			"has 0 relays":      func(c *mesh.Config) { c.Network.Validators[1].Relays = nil },
 			"SlotLength is 1ns": func(c *mesh.Config) { c.Network.SlotLength = 1 },
-			"Key has 32 bytes":  func(c *mesh.Config) { c.Key = ed25519.PrivateKey(net.Key(0).Seed()) },
+			"Key has 32 bytes":  func(c *mesh.Config) { c.Key = ed25519.PrivateKey(net.SecretKey(0).Seed()) },
 			"its History":       func(c *mesh.Config) { c.History = []mesh.Block{{}} },
 			"leave out Listen":  func(c *mesh.Config) { c.Listen = "127.0.0.1:0" },
 			"switch grace":      func(c *mesh.Config) { c.SwitchGrace = time.Minute },
 			"authenticates as": func(c *mesh.Config) {
 				c.Transport = func(c mesh.TransportConfig) (fnet.Endpoint, error) {
-					c.Key = net.Key(1)
+					c.Key = net.SecretKey(1)
 					return net.Transport(0)(c)
 				}
 			},

@@ -88,9 +88,9 @@ func (m *Mesh) signalLinks() {
 	m.linksChanged = make(chan struct{})
 }
 
-// Ban ends any link with a peer and refuses it for a time, or until [Mesh.Unban] if d is not
-// positive. No ban outlasts the node. The reason is logged, and told to the peer. What the peer
-// publishes still comes by way of others: refuse that in Screen or Validate. Ban does not wait.
+// Ban ends any link with a peer and refuses it for a time, or until [Mesh.Unban] if d is zero.
+// A negative d does nothing. No ban outlasts the node. The reason is logged, and told to the peer. What
+// the peer publishes still comes by way of others: refuse that in Screen or Validate. Ban does not wait.
 func (m *Mesh) Ban(peer stake.RelayKey, d time.Duration, reason string) {
 	m.post(func() { m.overlay.Ban(peer, d, errors.New(cmp.Or(reason, "by the application"))) })
 }

@@ -21,7 +21,7 @@ func joinPooled(t *Topic) (carrier, error) {
 	message := func(m gossip.Message) Message {
 		return Message{Topic: cfg.Name, Data: m.Data, Size: len(m.Data), From: m.From}
 	}
-	topic := gossip.Topic{
+	topic := gossip.TopicConfig{
 		Name: cfg.Name, Workers: cfg.Workers, MaxMessageSize: cfg.MaxSize, Rate: cfg.Rate,
 		Validate: func(m gossip.Message, answer func(error)) {
 			t.judge(t.validating, cfg.Validate, message(m), func(v Verdict) { answer(gossipVerdict(v)) })

@@ -33,9 +33,9 @@ type TransportConfig struct {
 	Known func(stake.RelayKey) bool
 	// OnDialFailed gives the mesh a cause to name in its warnings. Call it on the loop.
 	OnDialFailed func(to stake.Relay, err error)
-	// OnFailure stops the mesh, if the endpoint can work no longer. Call it anywhere.
-	OnFailure func(error)
-	Logger    *slog.Logger
+	// OnFailed stops the mesh, if the endpoint can work no longer. Call it anywhere.
+	OnFailed func(error)
+	Logger   *slog.Logger
 }
 
 func (m *Mesh) openEndpoint() error {
@@ -45,7 +45,7 @@ func (m *Mesh) openEndpoint() error {
 	}
 	endpoint, err := open(TransportConfig{
 		Loop: m.loop, Key: m.cfg.Key, Network: m.cfg.Network.Overlay.Network, Hidden: m.cfg.Hidden,
-		Known: m.knows, OnDialFailed: m.dialFailed, OnFailure: m.Stop, Logger: m.cfg.Logger,
+		Known: m.knows, OnDialFailed: m.dialFailed, OnFailed: m.Stop, Logger: m.cfg.Logger,
 	})
 	if err != nil {
 		return err
@@ -59,6 +59,6 @@ func (m *Mesh) openEndpoint() error {
 func (m *Mesh) openQUIC(c TransportConfig) (fnet.Endpoint, error) {
 	return quicnet.Open(c.Loop, quicnet.Config{
 		Key: c.Key, Network: c.Network, Listen: m.cfg.Listen, Socket: m.cfg.Socket, DialOnly: c.Hidden,
-		Known: c.Known, OnDialFailed: c.OnDialFailed, OnFailed: c.OnFailure, Logger: c.Logger,
+		Known: c.Known, OnDialFailed: c.OnDialFailed, OnFailed: c.OnFailed, Logger: c.Logger,
 	})
 }

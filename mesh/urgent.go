@@ -25,7 +25,7 @@ func joinUrgent(t *Topic) (carrier, error) {
 		}
 	}
 	cfg := t.cfg
-	return urgent{t, t.mesh.broadcast}, t.mesh.broadcast.Join(broadcast.Topic{
+	return urgent{t, t.mesh.broadcast}, t.mesh.broadcast.Join(broadcast.TopicConfig{
 		Name: cfg.Name, MaxSize: cfg.MaxSize, Rate: cfg.Rate, MinRate: cfg.MinRate, Parity: cfg.Parity,
 		Screen:   ask(t.newWorkers("Screen"), cfg.Screen),
 		Validate: ask(t.validating, cfg.Validate),

@@ -65,7 +65,7 @@ func (l *layer) Protocols() (_ []overlay.Protocol, err error) {
 		return nil, err
 	}
 	l.sync = &watchedSync{Protocol: protocol, prefer: rules.Prefer}
-	protocols := []overlay.Protocol{protocol.OnLinks()}
+	protocols := []overlay.Protocol{protocol.LinkProtocol()}
 	if cfg.Gossip.Validate != nil {
 		if l.gossip, err = newSharedGossip(l.loop, cfg.Gossip); err != nil {
 			return nil, err

@@ -15,9 +15,12 @@ type ban struct {
 }
 
 // Ban ends any link with a peer, private or not, and refuses the peer for a time, in
-// place of any ban that it has. If d is not positive, that is until [Overlay.Unban].
-// The text of the reason, which may be nil, is told to the peer.
+// place of any ban that it has. If d is zero, that is until [Overlay.Unban]. If it is negative,
+// the time is over, and nothing happens. The text of the reason, which may be nil, is told to the peer.
 func (o *Overlay) Ban(peer stake.RelayKey, d time.Duration, reason error) {
+	if d < 0 {
+		return
+	}
 	o.bans++
 	o.keepOut(peer, d)
 	if l := o.links[peer]; l != nil {

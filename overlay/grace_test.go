@@ -122,6 +122,15 @@ func TestOwnersBanLastsUntilItIsLifted(t *testing.T) {
 	require.Len(t, links(all), 2)
 }
 
+func TestBanWhoseTimeIsOverKeepsNobodyOut(t *testing.T) {
+	w := evenWorld(t, 2, 20)
+	all := w.startAll()
+	w.RunFor(time.Second)
+	all[0].Ban(w.relay(1).Key, -time.Second, nil)
+	require.Empty(t, all[0].Status().Banned)
+	require.Len(t, links(all), 2)
+}
+
 func TestTicketOfAReplacedIndexEvictsNobody(t *testing.T) {
 	w := evenWorld(t, 3, 1)
 	w.parties[0].Stake, w.parties[1].Stake, w.parties[2].Stake = 1<<40, 1, 10 // so all pick party 0

@@ -90,8 +90,8 @@ func (d *delays) median() float64 {
 	return sorted[len(sorted)/2]
 }
 
-func (r *receiver) topic() broadcast.Topic {
-	return broadcast.Topic{
+func (r *receiver) topic() broadcast.TopicConfig {
+	return broadcast.TopicConfig{
 		Name: topicName, MaxSize: chain.MaxBodySize, Rate: topicRate,
 		Screen: r.screen, Validate: r.validate, Deliver: r.deliver, Abandon: r.abandon,
 	}

@@ -50,7 +50,11 @@ type Conn struct {
 }
 
 // New returns a connection that ends with ctx at the latest. It may be called anywhere.
+// It panics if cfg lacks its Loop or a callback, as the first message otherwise would.
 func New(ctx context.Context, cfg Config) *Conn {
+	if cfg.Loop == nil || cfg.Go == nil || cfg.Received == nil || cfg.Broken == nil {
+		panic("lanes: a Config needs Loop, Go, Received and Broken")
+	}
 	c := &Conn{cfg: cfg, admitted: make(chan struct{})}
 	c.ctx, c.end = context.WithCancelCause(ctx)
 	for lane := range c.outboxes {

@@ -105,7 +105,7 @@ func (n *Network) Open(node int, changes ...func(*mesh.Config)) (*mesh.Mesh, err
 func (n *Network) Config(node int) mesh.Config {
 	return mesh.Config{
 		Network:    mesh.Network{Name: "meshtest", Validators: n.Validators(), Seed: n.secret("seed", 0)},
-		Key:        n.Key(node),
+		Key:        n.SecretKey(node),
 		TicketKeys: []fvrf.SecretKey{n.ticketKey(node)},
 		Transport:  n.Transport(node),
 	}
@@ -124,7 +124,7 @@ func (n *Network) Validators() []stake.Party {
 func (n *Network) Party(node int) stake.Party {
 	p := stake.Party{
 		ID: stake.PartyID(fmt.Sprint("node", node)), Stake: 100, TicketKey: n.ticketKey(node).Public(),
-		Relays: []stake.Relay{{Key: stake.RelayKey(n.Key(node).Public().(ed25519.PublicKey)), Address: n.Address(node)}},
+		Relays: []stake.Relay{{Key: stake.RelayKey(n.SecretKey(node).Public().(ed25519.PublicKey)), Address: n.Address(node)}},
 	}
 	if node < len(n.cfg.Stakes) {
 		p.Stake = n.cfg.Stakes[node]
@@ -132,8 +132,8 @@ func (n *Network) Party(node int) stake.Party {
 	return p
 }
 
-// Key returns a node's secret key.
-func (n *Network) Key(node int) ed25519.PrivateKey {
+// SecretKey returns the key with which a node signs.
+func (n *Network) SecretKey(node int) ed25519.PrivateKey {
 	seed := n.secret("key", node)
 	return ed25519.NewKeyFromSeed(seed[:])
 }
@@ -163,7 +163,7 @@ func (n *Network) Transport(node int) mesh.Transport {
 		socket := n.lan.Socket(node)
 		e, err := quicnet.Open(c.Loop, quicnet.Config{
 			Key: c.Key, Network: c.Network, Socket: socket, DialOnly: c.Hidden,
-			Known: c.Known, OnDialFailed: c.OnDialFailed, OnFailed: c.OnFailure, Logger: c.Logger,
+			Known: c.Known, OnDialFailed: c.OnDialFailed, OnFailed: c.OnFailed, Logger: c.Logger,
 		})
 		if err != nil {
 			return nil, errors.Join(err, socket.Close())

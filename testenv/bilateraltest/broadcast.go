@@ -27,7 +27,7 @@ var broadcastClaims = []claims.Claim[Config]{
 type carrier struct {
 	broadcast.Broadcaster
 	*node
-	topic     broadcast.Topic
+	topic     broadcast.TopicConfig
 	published []broadcast.Message
 	failure   error // of each Publish
 }
@@ -45,7 +45,7 @@ func onBroadcast(text string, play func(*carrier)) claims.Claim[Config] {
 	})}
 }
 
-func (c *carrier) Join(t broadcast.Topic) error {
+func (c *carrier) Join(t broadcast.TopicConfig) error {
 	c.topic = t
 	return nil
 }

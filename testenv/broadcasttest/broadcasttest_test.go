@@ -27,21 +27,21 @@ func TestTheRealBroadcastKeepsTheContract(t *testing.T) {
 // altered is the ideal broadcast, with a change to each topic.
 type altered struct {
 	broadcast.Broadcaster
-	alter func(*broadcast.Topic)
+	alter func(*broadcast.TopicConfig)
 }
 
-func (a altered) Join(t broadcast.Topic) error {
+func (a altered) Join(t broadcast.TopicConfig) error {
 	a.alter(&t)
 	return a.Broadcaster.Join(t)
 }
 
 func TestBrokenBroadcastsFail(t *testing.T) {
-	for claim, alter := range map[string]func(*broadcast.Topic){
-		"its part of the rate":            func(t *broadcast.Topic) { t.Rate *= 2 },
-		"the least rate":                  func(t *broadcast.Topic) { t.MinRate = 0 },
-		"unless its publisher accepts it": func(t *broadcast.Topic) { t.Validate = nil },
-		"is abandoned":                    func(t *broadcast.Topic) { t.Abandon = nil },
-		"reaches every node once": func(t *broadcast.Topic) {
+	for claim, alter := range map[string]func(*broadcast.TopicConfig){
+		"its part of the rate":            func(t *broadcast.TopicConfig) { t.Rate *= 2 },
+		"the least rate":                  func(t *broadcast.TopicConfig) { t.MinRate = 0 },
+		"unless its publisher accepts it": func(t *broadcast.TopicConfig) { t.Validate = nil },
+		"is abandoned":                    func(t *broadcast.TopicConfig) { t.Abandon = nil },
+		"reaches every node once": func(t *broadcast.TopicConfig) {
 			deliver := t.Deliver
 			t.Deliver = func(m broadcast.Message) { deliver(m); deliver(m) }
 		},

@@ -50,7 +50,7 @@ func is(err, want error, what string) {
 }
 
 func reachesAll(w *world, size int) {
-	w.start(broadcast.Topic{})
+	w.start(broadcast.TopicConfig{})
 	for _, from := range w.nodes[1:4] {
 		preface, payload := w.payload(20), w.payload(size)
 		for _, n := range w.nodes {
@@ -71,7 +71,7 @@ func reachesAll(w *world, size int) {
 }
 
 func isOneMessage(w *world, size int) {
-	w.start(broadcast.Topic{})
+	w.start(broadcast.TopicConfig{})
 	payload := w.payload(size)
 	for _, n := range []*node{w.nodes[0], w.nodes[1], w.nodes[0]} {
 		claims.Must("publishing", n.publish(topicName, nil, payload))
@@ -82,7 +82,7 @@ func isOneMessage(w *world, size int) {
 }
 
 func staysUnlessAccepted(w *world, size int) {
-	w.start(broadcast.Topic{})
+	w.start(broadcast.TopicConfig{})
 	n, payload := w.nodes[2], w.payload(size)
 	for _, v := range []broadcast.Verdict{broadcast.Reject, broadcast.Ignore, broadcast.Later, 0} {
 		n.screen, n.validate = always(v), nil
@@ -97,7 +97,7 @@ func staysUnlessAccepted(w *world, size int) {
 }
 
 func isIgnored(w *world, size int) {
-	w.start(broadcast.Topic{})
+	w.start(broadcast.TopicConfig{})
 	screens, validates := w.nodes[6], w.nodes[7]
 	screens.screen, validates.validate = always(broadcast.Ignore), always(broadcast.Ignore)
 	w.expect(w.nodes[0].send(size), w.nodes[:6]...)
@@ -108,7 +108,7 @@ func isIgnored(w *world, size int) {
 }
 
 func isPutOff(w *world, size int) {
-	w.start(broadcast.Topic{})
+	w.start(broadcast.TopicConfig{})
 	told, patient := w.nodes[6], w.nodes[7]
 	told.screen, patient.validate = always(broadcast.Later), always(broadcast.Later)
 	payload := w.nodes[0].send(size)
@@ -124,7 +124,7 @@ func isPutOff(w *world, size int) {
 }
 
 func expires(w *world, size int) {
-	w.start(broadcast.Topic{})
+	w.start(broadcast.TopicConfig{})
 	n := w.nodes[7]
 	n.validate = always(broadcast.Later)
 	payload := w.nodes[0].send(size)
@@ -139,7 +139,7 @@ func expires(w *world, size int) {
 }
 
 func followsTheTopic(w *world, size int) {
-	w.start(broadcast.Topic{})
+	w.start(broadcast.TopicConfig{})
 	late, left := w.nodes[6], w.nodes[7]
 	late.Leave(topicName)
 	left.Leave(topicName)
@@ -148,19 +148,19 @@ func followsTheTopic(w *world, size int) {
 	claims.That(slices.ContainsFunc(w.nodes[1:], func(n *node) bool { return n.Reaches(topicName, w.nodes[0].key) }), "no node reaches one that has joined")
 	payload := w.nodes[0].send(size)
 	w.expect(payload, w.nodes[:6]...)
-	claims.Must("joining again", late.join(broadcast.Topic{}))
+	claims.Must("joining again", late.join(broadcast.TopicConfig{}))
 	w.expect(payload, w.nodes[:7]...)
 }
 
 func badCallsAreRefused(w *world) {
-	w.start(broadcast.Topic{MaxSize: large})
+	w.start(broadcast.TopicConfig{MaxSize: large})
 	n := w.nodes[0]
 	is(n.publish("other", nil, nil), broadcast.ErrUnknownTopic, "a topic that was not joined")
 	is(n.publish(topicName, nil, w.payload(large+1)), broadcast.ErrTooLarge, "a payload over MaxSize")
 	is(n.publish(topicName, w.payload(broadcast.MaxPrefaceSize+1), nil), broadcast.ErrTooLarge, "a long preface")
-	is(n.Join(broadcast.Topic{Name: topicName}), broadcast.ErrInvalidTopic, "joining twice")
-	is(n.Join(broadcast.Topic{}), broadcast.ErrInvalidTopic, "a topic with no name")
-	is(n.Join(broadcast.Topic{Name: "huge", MaxSize: broadcast.MaxPayloadSize + 1}), broadcast.ErrInvalidTopic, "too large a MaxSize")
+	is(n.Join(broadcast.TopicConfig{Name: topicName}), broadcast.ErrInvalidTopic, "joining twice")
+	is(n.Join(broadcast.TopicConfig{}), broadcast.ErrInvalidTopic, "a topic with no name")
+	is(n.Join(broadcast.TopicConfig{Name: "huge", MaxSize: broadcast.MaxPayloadSize + 1}), broadcast.ErrInvalidTopic, "too large a MaxSize")
 	claims.That(n.SetIndex(0, nil) != nil, "no index was taken for one")
 	w.expect(n.send(large), w.nodes...)
 }
@@ -181,7 +181,7 @@ func (n *node) exhaust(messages int) {
 }
 
 func budgetsAreByStake(w *world) {
-	w.start(broadcast.Topic{Rate: 2000}) // 20,000 bytes in a period
+	w.start(broadcast.TopicConfig{Rate: 2000}) // 20,000 bytes in a period
 	w.toNextPeriod()
 	w.nodes[0].exhaust(8)
 	w.nodes[2].exhaust(2)
@@ -190,14 +190,14 @@ func budgetsAreByStake(w *world) {
 }
 
 func smallPartiesGetTheLeastRate(w *world) {
-	w.start(broadcast.Topic{Rate: 3100, MinRate: 200}) // 2,000 each, and 17,000 by stake
+	w.start(broadcast.TopicConfig{Rate: 3100, MinRate: 200}) // 2,000 each, and 17,000 by stake
 	w.toNextPeriod()
 	w.nodes[2].exhaust(3)
 	w.nodes[0].exhaust(8)
 }
 
 func expectedMessagesAreSpared(w *world) {
-	w.start(broadcast.Topic{Rate: 1, MaxSize: large})
+	w.start(broadcast.TopicConfig{Rate: 1, MaxSize: large})
 	w.toNextPeriod()
 	from := w.nodes[2]
 	is(from.publish(topicName, nil, w.payload(large)), broadcast.ErrOverBudget, "a message that is not expected")
@@ -213,7 +213,7 @@ func expectedMessagesAreSpared(w *world) {
 }
 
 func relaysShareABudget(w *world) {
-	w.start(broadcast.Topic{Rate: 2000})
+	w.start(broadcast.TopicConfig{Rate: 2000})
 	w.toNextPeriod()
 	for range 5 {
 		w.nodes[0].send(kilobyte)
@@ -223,7 +223,7 @@ func relaysShareABudget(w *world) {
 }
 
 func theIndexSaysWhoPublishes(w *world) {
-	w.start(broadcast.Topic{})
+	w.start(broadcast.TopicConfig{})
 	leaver := w.nodes[7]
 	without, err := stake.NewIndex(slices.Clone(w.Parties[:len(w.Parties)-1]), stake.Seed{2})
 	claims.Must("making an index", err)

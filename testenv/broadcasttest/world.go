@@ -55,7 +55,7 @@ type node struct {
 //
 // The contract promises nothing to a node that is cut off, and in some claims the last two
 // nodes pass nothing on. So a graph that needs those two is drawn again.
-func (w *world) start(topic broadcast.Topic) {
+func (w *world) start(topic broadcast.TopicConfig) {
 	for draw := range maxDraws {
 		if w.startOn(draw, topic); len(w.links) == 0 || w.joinedWithout(w.nodes[len(w.nodes)-2:]) {
 			return
@@ -76,7 +76,7 @@ func (w *world) joinedWithout(silent []*node) bool {
 	return len(reached) == len(w.nodes)
 }
 
-func (w *world) startOn(draw int, topic broadcast.Topic) {
+func (w *world) startOn(draw int, topic broadcast.TopicConfig) {
 	w.nodes, w.links, w.bans = nil, map[link]bool{}, 0
 	w.Stage = stage.New(w.cfg.Seed, 0)
 	w.rand = w.Clock.Rand("payloads")
@@ -118,7 +118,7 @@ func (w *world) link(party, relay int, protocol overlay.Protocol, index *stake.I
 	claims.Must("starting an overlay", err)
 }
 
-func (n *node) join(t broadcast.Topic) error {
+func (n *node) join(t broadcast.TopicConfig) error {
 	ask := func(verdict *func(broadcast.Message) broadcast.Verdict) func(broadcast.Message, func(broadcast.Verdict)) {
 		return func(m broadcast.Message, answer func(broadcast.Verdict)) {
 			v := broadcast.Accept

@@ -81,7 +81,7 @@ func strayEnvelopes(w *world) {
 	}{
 		{"an envelope of no party's relay", w.forge(w.message(blocks, good, small), func(e *wire.Envelope, _ [][]byte) { e.Signer = w.follower.key })},
 		{"an envelope beyond its topic's size", w.forge(w.message(blocks, expected, blocks.MaxSize+1), nil)},
-		{"an envelope on an unknown topic", w.forge(w.message(broadcast.Topic{Name: "other"}, good, small), nil)},
+		{"an envelope on an unknown topic", w.forge(w.message(broadcast.TopicConfig{Name: "other"}, good, small), nil)},
 	} {
 		w.mouth().inject(c.f).mustNotBeBanned(c.what)
 		w.wait(bound)

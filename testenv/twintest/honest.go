@@ -85,7 +85,7 @@ func refusals(w *world) {
 	long.preface = append(long.preface, make([]byte, broadcast.MaxPrefaceSize+1-len(long.preface))...)
 	refused := []*message{
 		w.follower.publish(w.message(blocks, good, small), broadcast.ErrNotPublisher),
-		n.publish(w.message(broadcast.Topic{Name: "other"}, good, small), broadcast.ErrUnknownTopic),
+		n.publish(w.message(broadcast.TopicConfig{Name: "other"}, good, small), broadcast.ErrUnknownTopic),
 		n.publish(w.message(blocks, good, blocks.MaxSize+1), broadcast.ErrTooLarge),
 		n.publish(long, broadcast.ErrTooLarge),
 		n.publish(w.message(blocks, ignored, small), broadcast.ErrNotAccepted),

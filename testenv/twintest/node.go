@@ -16,8 +16,8 @@ import (
 
 // The topics. A party's budget on votes is 10,000 bytes a period, which pays for four of voteSize.
 var (
-	blocks = broadcast.Topic{Name: "blocks", MaxSize: 200_000}
-	votes  = broadcast.Topic{Name: "votes", MaxSize: 8000, Rate: parties * 1000}
+	blocks = broadcast.TopicConfig{Name: "blocks", MaxSize: 200_000}
+	votes  = broadcast.TopicConfig{Name: "votes", MaxSize: 8000, Rate: parties * 1000}
 )
 
 const (
@@ -47,7 +47,7 @@ func (m *message) String() string {
 }
 
 // message returns a message like no other.
-func (w *world) message(topic broadcast.Topic, word string, size int) *message {
+func (w *world) message(topic broadcast.TopicConfig, word string, size int) *message {
 	m := &message{topic.Name, fmt.Append(nil, word, " ", w.random.Uint32()), make([]byte, size)}
 	_, _ = rand.NewChaCha8(sha256.Sum256(m.preface)).Read(m.payload) // it never fails
 	return m
@@ -69,7 +69,7 @@ type node struct {
 	abandoned map[string]error // by preface
 }
 
-func (n *node) join(t broadcast.Topic) {
+func (n *node) join(t broadcast.TopicConfig) {
 	t.Screen, t.Validate, t.Deliver = n.screen, n.validate, n.deliver
 	t.Abandon = func(m broadcast.Message, reason error) {
 		if n.abandoned == nil {

@@ -35,7 +35,7 @@ func TestOurBroadcastPassesOnFurtherSeeds(t *testing.T) {
 // trusting takes no notice of what Validate says.
 type trusting struct{ twintest.Protocol }
 
-func (p trusting) Join(t broadcast.Topic) error {
+func (p trusting) Join(t broadcast.TopicConfig) error {
 	t.Validate = nil
 	return p.Protocol.Join(t)
 }

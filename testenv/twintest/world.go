@@ -116,7 +116,10 @@ func (w *world) start(name string, party stake.PartyID, config overlay.Config) *
 		n.Broadcaster, err = w.ideal.Attach(n.key, w.index)
 		claims.Must("starting "+name, err)
 	} else {
-		p, err := w.cfg.New(broadcast.Config{Clock: w.Clock, Network: params.Network, Self: n.key, Signer: w.keys[n.key]}, w.index)
+		p, err := w.cfg.New(broadcast.Config{
+			Clock: w.Clock, Network: params.Network, Self: n.key, Signer: w.keys[n.key],
+			SignsFor: func(stake.RelayKey) bool { return true }, // so that the protocol's own checks decide
+		}, w.index)
 		claims.Must("starting "+name, err)
 		n.Broadcaster, config.Protocols, config.OnLinkDown = p, []overlay.Protocol{linkWatcher{p, n}}, n.linkDown
 		_, err = overlay.New(config, w.index)

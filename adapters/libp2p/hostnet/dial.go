@@ -128,7 +128,7 @@ func (a *attempt) failed(reason error) {
 	case errors.Is(reason, fnet.ErrReplaced):
 		return
 	case errors.Is(reason, swarm.ErrSwarmClosed):
-		e.cfg.OnFailure(ErrHostClosed)
+		e.cfg.OnFailed(ErrHostClosed)
 	case errors.Is(reason, fnet.ErrNetwork), errors.Is(reason, fnet.ErrWrongKey):
 		level = slog.LevelWarn // these need an operator
 	}

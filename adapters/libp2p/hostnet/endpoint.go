@@ -97,8 +97,8 @@ func Open(h host.Host, cfg mesh.TransportConfig) (*Endpoint, error) {
 	if cfg.OnDialFailed == nil {
 		cfg.OnDialFailed = func(stake.Relay, error) {}
 	}
-	if cfg.OnFailure == nil {
-		cfg.OnFailure = func(error) {}
+	if cfg.OnFailed == nil {
+		cfg.OnFailed = func(error) {}
 	}
 	if cfg.Logger == nil {
 		cfg.Logger = slog.New(slog.DiscardHandler)

@@ -200,7 +200,7 @@ func TestReservedRelayConnectsWhileStrangersHoldEverySlot(t *testing.T) {
 
 func TestFailedDialsNameTheirCause(t *testing.T) {
 	var stopped atomic.Value
-	a := serve(t, newHost(t, onTCP), mesh.TransportConfig{OnFailure: func(err error) { stopped.Store(err) }})
+	a := serve(t, newHost(t, onTCP), mesh.TransportConfig{OnFailed: func(err error) { stopped.Store(err) }})
 	other := serve(t, newHost(t, onTCP), mesh.TransportConfig{Network: [32]byte{1}})
 	hidden := serve(t, newHost(t, onTCP), mesh.TransportConfig{Hidden: true})
 	b := serve(t, newHost(t, onTCP), mesh.TransportConfig{})

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"crypto/ed25519"
 	"crypto/sha256"
+	"slices"
 	"testing"
 	"time"
 
@@ -46,7 +47,10 @@ func (m *machine) openBroadcast(p *process, network *praos.Network) (broadcast.B
 	if m.fetchesOnly {
 		return nil, nil
 	}
-	b, err := broadcast.New(broadcast.Config{Clock: p.clock, Network: network.ID(), Self: m.relay.Key, Signer: m.key}, network.Origin().Epoch(0).Index())
+	b, err := broadcast.New(broadcast.Config{
+		Clock: p.clock, Network: network.ID(), Self: m.relay.Key, Signer: m.key,
+		SignsFor: func(peer stake.RelayKey) bool { return slices.Contains(m.private, stake.Relay{Key: peer}) },
+	}, network.Origin().Epoch(0).Index())
 	if err != nil {
 		return nil, err
 	}
@@ -66,7 +70,7 @@ type forger struct {
 	topic string
 }
 
-func (f *forger) Join(t broadcast.Topic) error {
+func (f *forger) Join(t broadcast.TopicConfig) error {
 	lax := func(judge func(broadcast.Message, func(broadcast.Verdict))) func(broadcast.Message, func(broadcast.Verdict)) {
 		return func(m broadcast.Message, answer func(broadcast.Verdict)) {
 			if m.Local {

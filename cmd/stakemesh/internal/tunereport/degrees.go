@@ -24,7 +24,7 @@ type Choice struct {
 }
 
 func newChoice(degree int, o expander.Outcome, limit Limit) Choice {
-	return Choice{degree, o.MeanDegree, o.MaxDegree, limit, o.Random, o.Targeted, o.Worst, o.TargetedParties}
+	return Choice{degree, o.MeanDegree, o.MaxDegree, limit, o.Random, o.Targeted, o.Worst, o.CutOff}
 }
 
 // try attacks a setting, and proves what it can.

@@ -125,7 +125,7 @@ func (r Report) attacks() Section {
 	x := r.Rating
 	s := Section{Title: "Best attack found: a better one may exist", Rows: [][]string{
 		{"eclipsed, best attacker", fmt.Sprintf("%s on average; %s on the worst of %d graphs", percent(x.Targeted), percent(x.Worst), r.Study.Trials)},
-		{"parties that it cuts off", fmt.Sprintf("%s of %d on average; it aims at stake, and could cut off more small ones", count(x.TargetedParties), r.Study.Stake.Len())},
+		{"parties that it cuts off", fmt.Sprintf("%s of %d on average; it aims at stake, and could cut off more small ones", count(x.CutOff), r.Study.Stake.Len())},
 		{"eclipsed, largest first", percent(x.LargestFirst) + ", by corrupting the largest parties"},
 		{"eclipsed, greedy", percent(x.Greedy) + ", by surrounding the cheapest victims one by one"},
 		{"honest diameter after it", distances(x.Honest)},
