@@ -34,7 +34,7 @@ const (
 
 // magnitudes gives the power of ten for which a suffix stands, as in 2.5M.
 var magnitudes = map[string]int{
-	"k": 3, "thousand": 3, "m": 6, "mn": 6, "mio": 6, "million": 6, "b": 9, "bn": 9, "mrd": 9, "billion": 9, "tn": 12, "trillion": 12,
+	"k": 3, "thousand": 3, "tsd": 3, "m": 6, "mn": 6, "mio": 6, "million": 6, "b": 9, "bn": 9, "mrd": 9, "billion": 9, "tn": 12, "trillion": 12,
 }
 
 // parseAmount reads an integer, a decimal, either with an exponent, a quotient
@@ -46,14 +46,17 @@ func parseAmount(cell string, mark Decimal) (amount, error) {
 	if inner, ok := strings.CutPrefix(s, `="`); ok {
 		s = strings.TrimSuffix(inner, `"`)
 	}
-	if len(s) > 4*maxDigits {
+	if inner, ok := strings.CutPrefix(s, "**"); ok { // bold, in Markdown
+		s = strings.TrimSuffix(inner, "**")
+	}
+	if s = strings.TrimLeft(s, "~≈"); len(s) > 4*maxDigits {
 		return amount{}, errUnreadable
 	}
 	if at := strings.LastIndexByte(s, '('); at > 0 && strings.HasSuffix(s, "%)") {
 		s = trim(s[:at])
 	}
 	var a amount
-	if r, size := utf8.DecodeRuneInString(s); unicode.Is(unicode.Sc, r) || r == '◎' {
+	if r, size := utf8.DecodeRuneInString(s); unicode.Is(unicode.Sc, r) || r == '◎' || r == 'τ' {
 		a.unit, s = s[:size], trim(s[size:])
 	}
 	negative := false

@@ -24,7 +24,7 @@ func readTable(text string, opts Options) (*page, error) {
 	// It failed, or it skipped lines at the top that no telling header vouches for.
 	// Spaces may set off cells that no one separator explains.
 	loose, ok := alignedRows(text)
-	if !ok && !errors.Is(err, ErrAmbiguous) {
+	if skippedRows := l.header < 0 && l.start > 0; !ok && (skippedRows || !errors.Is(err, ErrAmbiguous)) {
 		loose, ok = raggedRows(text)
 	}
 	if !ok {

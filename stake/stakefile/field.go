@@ -3,7 +3,6 @@ package stakefile
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"slices"
 	"strings"
 )
@@ -110,13 +109,13 @@ func (t *table) readNamed(opts Options) (sum field, err error) {
 // stakeColumns returns the columns that could be taken for the stake without asking.
 func (t *table) stakeColumns(id *column) []*column {
 	named := t.where(func(c *column) bool {
-		return c != id && c.meaning == wholeStake && (c.mostly(isAmount) || isPlainStake(c.name))
+		return c != id && c.meaning == wholeStake && !c.isFlag() && (c.mostly(isAmount) || isPlainStake(c.name))
 	})
 	if len(named) > 0 || t.strict && !slices.ContainsFunc(t.columns, func(c *column) bool { return c.name == "" }) || len(t.parts()) > 0 {
 		return named
 	}
 	if only := t.columns[0]; len(t.columns) == 1 && !t.strict && only.meaning != notStake && !only.meaning.isPart() ||
-		t.columns[len(t.columns)-1].name == keyColumn && only.mostly(isAmount) {
+		len(t.columns) == 2 && t.columns[1].name == keyColumn && only.mostly(isAmount) {
 		return t.columns[:1]
 	}
 	numeric := t.where(func(c *column) bool {
@@ -133,37 +132,12 @@ func (c *column) holdsAmounts() bool {
 	return c.mostly(func(cell string) bool { return isNumber(cell) || len(cell) < 40 && isAmount(cell) })
 }
 
-// parts returns the columns that hold own or delegated stake.
-func (t *table) parts() []*column {
-	return t.where(func(c *column) bool { return c.meaning.isPart() && c.holdsAmounts() })
-}
-
-func (t *table) rivals() []*column {
-	return t.where(func(c *column) bool { return c.meaning == rival && c.holdsAmounts() })
-}
-
-// choices lists, for a message, the values of --stake-field that are worth trying: what
-// is named like all of the stake, then sums, then the rest.
-func (t *table) choices(candidates []*column) string {
-	parts := t.parts()
-	likely := func(c *column) bool { return len(parts) == 0 || c.meaning == rival || allWords.has(c.name) }
-	single := slices.Concat(candidates, slices.DeleteFunc(t.rivals(), func(c *column) bool { return slices.Contains(candidates, c) }))
-	others := slices.DeleteFunc(slices.Clone(single), likely)
-	options := t.options(slices.DeleteFunc(single, func(c *column) bool { return !likely(c) }))
-	for _, delegated := range parts {
-		for _, own := range slices.Concat(parts, others) {
-			if delegated.meaning == delegatedPart && own.meaning != delegatedPart && !measureWords.has(own.name) && len(options) <= maxListed {
-				options = append(options, quote(t.option(own)+"+"+t.option(delegated)))
-			}
-		}
-	}
-	return listOf(append(options, t.options(slices.Concat(others, parts))...))
-}
-
 // noStake asks for the field of a table in which none can be taken unasked.
 func (t *table) noStake(id *column) error {
 	if parts := t.parts(); len(parts) > 0 {
-		plain := t.where(func(c *column) bool { return c != id && c.meaning == unknown && c.mostly(isNumber) })
+		plain := t.where(func(c *column) bool {
+			return c != id && (c.meaning == unknown || strings.HasSuffix(squash(c.name), "pledge")) && c.mostly(isNumber)
+		})
 		return refuse(ErrAmbiguous, "%s is only a part of the stake, and no field is named like all of it: choose with --stake-field, which sums a+b, among %s",
 			parts[0], strings.Join(append([]string{t.choices(plain)}, quoteAll(t.droppedUnknown())...), ", "))
 	}
@@ -196,65 +170,6 @@ func noField(numeric []string) error {
 	nearest := numeric[max(slices.IndexFunc(numeric, stakeWords.has), 0)]
 	return refuse(ErrFormat, cause+": %s is named like a limit, a score, a fee or the like; export the parties with their stake, or name that field with --stake-field if it is the stake",
 		quote(nearest))
-}
-
-// checkWhole refuses a field that other columns show to be perhaps not all of the stake.
-//
-// Beside own stake, a field named stake is the whole. Beside delegated stake, it is
-// often the party's own, so its name or the sum of the parts has to say otherwise.
-func (t *table) checkWhole(f field, mark Decimal) error {
-	c := f.columns[0]
-	if strings.Contains(squash(c.name), "power") { // what consensus counts, in a unit of its own
-		return nil
-	}
-	ask := func(format string, other *column) error {
-		return refuse(ErrAmbiguous, "%s: choose with --stake-field, which sums a+b, among %s", fmt.Sprintf(format, c, other), t.choices(t.stakeColumns(nil)))
-	}
-	saysAll := allWords.has(c.name)
-	for _, other := range t.rivals() {
-		if read, err := t.amounts(other, mark); !saysAll && other != c && (err != nil || !sameShares(f.amounts, read)) {
-			return ask("%s and %s give different shares", other)
-		}
-	}
-	parts, sum := t.parts(), make([]float64, t.rows)
-	var doubtful *column
-	for _, part := range parts {
-		read, err := t.amounts(part, mark)
-		if err != nil {
-			doubtful = part
-			continue
-		}
-		larger, filled := 0, 0
-		for row, a := range read {
-			sum[row] += a.float()
-			if a.digits != "" {
-				filled++
-			}
-			if whole := f.amounts[row].float(); whole > 0 && a.float() > whole*(1+roundingError) {
-				larger++
-			}
-		}
-		if larger > t.rows/strayShare {
-			return ask("%s cannot be all of the stake, as %s is larger", part)
-		}
-		if part.meaning == delegatedPart && filled > 0 {
-			doubtful = part
-		}
-	}
-	if doubtful == nil || saysAll || len(parts) > 1 && addsUp(f.amounts, sum) {
-		return nil
-	}
-	return ask("%s may or may not include %s", doubtful)
-}
-
-// addsUp reports whether each amount is the sum in its row.
-func addsUp(amounts []amount, sums []float64) bool {
-	for row, a := range amounts {
-		if whole := a.float(); sums[row] < whole*(1-roundingError) || sums[row] > whole*(1+roundingError) {
-			return false
-		}
-	}
-	return true
 }
 
 // checkUnits refuses amounts whose units stand in a column of their own, and differ.

@@ -39,7 +39,7 @@ func (s *search) flatten(path string, rows func(yield func(key, row gjson.Result
 	var err error
 	set := func(slot, name, cell string) {
 		c, seen := byName[slot]
-		if !seen && (name == "" || s.wanted(path, name)) {
+		if !seen && (name == "" || s.wanted(path, name) || isStatus(cell)) {
 			c = newColumn(name, len(t.columns)+1)
 			t.columns = append(t.columns, c)
 		} else if !seen && len(byName) < maxColumns && isNumber(cell) {
@@ -65,16 +65,17 @@ func (s *search) flatten(path string, rows func(yield func(key, row gjson.Result
 			if err != nil {
 				return
 			}
+			name := prefix + key.Str
 			if cell, ok := scalar(value); ok && object.IsArray() {
 				set("\x00"+strconv.Itoa(int(key.Num)), "", cell)
 			} else if ok && key.Str != "" {
-				set(prefix+key.Str, prefix+key.Str, cell)
-			} else if value.IsObject() && depth < 3 {
-				fields(value, prefix+key.Str+".", depth+1)
-			} else if value.IsArray() && strings.Contains(value.Raw, "{") && delegatedWords.has(key.Str) {
-				if name, sum := sumDelegations(value); name != "" {
-					set(prefix+key.Str+"."+name, prefix+key.Str+"."+name, sum)
+				set(name, name, cell)
+			} else if cells := condense(key.Str, value); cells != nil {
+				for _, c := range cells {
+					set(name+c.suffix, name+c.suffix, c.text)
 				}
+			} else if value.IsObject() && depth < 3 {
+				fields(value, name+".", depth+1)
 			}
 		}
 	}
@@ -89,7 +90,7 @@ func (s *search) flatten(path string, rows func(yield func(key, row gjson.Result
 		}
 		if cell, ok := scalar(row); ok {
 			set("\x000", "", cell)
-		} else if row.IsObject() || keys == nil {
+		} else if row.IsObject() || keys == nil || isKey(key.Str) && isTuple(row) {
 			fields(row, "", 1)
 		}
 		if t.rows++; err != nil {
@@ -110,28 +111,6 @@ const keyColumn = "(key)"
 
 func pad(cells []string, size int) []string {
 	return append(cells, make([]string, size-len(cells))...)
-}
-
-// sumDelegations adds up the first amount of each delegation in a party's list of them,
-// and returns that amount's name. It stops at one that it cannot read, and returns that.
-func sumDelegations(list gjson.Result) (name, cell string) {
-	var sum amount
-	for _, delegation := range list.ForEach {
-		for key, value := range delegation.ForEach {
-			text, ok := scalar(value)
-			if name == "" && ok && (isStakeLike(key.Str) || key.Str == "value") {
-				name = key.Str
-			}
-			if name == "" || key.Str != name || text == "" {
-				continue
-			}
-			a, err := parseAmount(text, DecimalPoint)
-			if sum, ok = sum.plus(a); err != nil || !ok {
-				return name, text + "?"
-			}
-		}
-	}
-	return name, fmt.Sprintf("0%se%d%s", sum.digits, sum.exp, sum.unit)
 }
 
 func (s *search) wanted(path, name string) bool {

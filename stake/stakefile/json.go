@@ -245,7 +245,7 @@ func (s *search) choose(doc gjson.Result) (*page, error) {
 		if name := leaf(l.path); err == nil && s.opts.StakeField == "" && meaningOf(name).isPart() {
 			err = refuse(ErrAmbiguous, "%s is only a part of the stake: if it is meant, choose with --stake-field among %s", quote(name), describeLists(lists))
 		}
-		if len(lists) > 1 && (err != nil || chosen != nil && !sameShares(chosen.amounts, p.amounts)) {
+		if len(lists) > 1 && (err != nil || chosen != nil && !chosen.agrees(p)) {
 			return nil, refuse(ErrAmbiguous, "any of %s could be the stake, and they give different shares: choose with --stake-field", describeAsked(lists, opts.StakeField))
 		}
 		if err != nil {

@@ -39,6 +39,8 @@ const (
 
 	// maxListed is how many columns or lists a message names.
 	maxListed = 12
+	// maxSummed is the most parts of the stake whose sum a message offers.
+	maxSummed = 4
 
 	// sampleRows is how many lines decide a table's separator, and maxTitleRows
 	// how many may stand above its header.

@@ -41,22 +41,24 @@ var (
 	stakeWords = newVocabulary("stake staking power tokens amount balance weight share bonded lovelace lamports fraction percent", "rolls")
 	// allWords say that a field of stake leaves nothing out.
 	allWords   = newVocabulary("total activated effective power", "active live")
-	rivalNames = strings.Fields("total votes votecount totalvotes votesreceived totalcounted totalbacking")
+	rivalNames = strings.Fields("total votes votecount totalvotes votesreceived totalcounted totalbacking locked")
 
-	ownWords       = newVocabulary("self personal", "own owned owner owners operator")
-	delegatedWords = newVocabulary("delegated delegator delegation nominated nominator nomination external topup", "other others")
+	ownWords       = newVocabulary("self personal equity", "own owned owner owners operator")
+	delegatedWords = newVocabulary("delegated delegator delegation nominated nominator nomination external topup bydelegates thirdparty", "other others deleg")
+	// fromOthers name delegated stake only if they stand alone, or with a word for stake.
+	fromOthers = strings.Fields("backing received pooled community public")
 	// measureWords turn the name of a part into that of a number about it.
 	measureWords = newVocabulary("percent fraction number counter", "ratio pct num n nb no count")
 
 	// termWords name limits, scores and fees.
 	termWords = newVocabulary(`minimum maximum limit threshold require capacity quota saturat score concentration
-		commission reward margin price penalt earning income profit yield`,
-		"min max cap target rating fee fees tax gas cost apr apy roi tip tips bonus")
+		commission reward margin price penalt earning income profit yield ceiling`,
+		"min max cap floor target rating fee fees tax gas cost apr apy roi tip tips bonus")
 	// otherWords name statistics, and stake that does not count now.
 	otherWords = newVocabulary(`accumul cumul running change height rank skip uptime priority latency average median previous
 		unbond unstak undeleg withdraw inactive activating deactivat unlock available claim slashed
-		period duration timestamp created updated`,
-		"avg prev delta diff pending free since until days")
+		period duration timestamp created updated remaining lowest highest growth`,
+		"usage avg prev delta diff pending free since until days")
 	// otherEndings end the name of a number that is not an amount. The last is that of "staked_at".
 	otherEndings = strings.Fields(`id address addr key hash name count index number rate time date version epoch slot
 		port ping fee fees cost pledge stakers holders delegators nominators accounts blocks year edat`)
@@ -88,12 +90,17 @@ func meaningOf(name string) meaning {
 		return notStake
 	case own:
 		return ownPart
-	case delegated:
+	case delegated, namesOthers(name):
 		return delegatedPart
 	case stakeWords.has(name):
 		return wholeStake
 	}
 	return unknown
+}
+
+func namesOthers(name string) bool {
+	other := func(word string) bool { return !slices.Contains(fromOthers, word) && !isPlainStake(word) }
+	return hasWord(squash(name), fromOthers) && !slices.ContainsFunc(wordsOf(name), other)
 }
 
 func isPlainStake(name string) bool { return slices.Contains(plainStake, squash(name)) }

@@ -25,14 +25,12 @@ var (
 	// unitNames name a column that gives the unit of each amount.
 	unitNames = strings.Fields("unit units denom currency")
 	// noAmount is what exports write for a null.
-	noAmount = strings.Fields(`null NULL Null None nil \N`)
+	noAmount = strings.Fields(`null NULL Null None nil \N - – —`)
 	// noID is what exports write for a party that has no name.
 	noID = strings.Fields("- – — n/a N/A #N/A")
 
 	// restLabels name a row that stands for all parties that are not listed.
 	restLabels = strings.Fields("others other allothers rest remaining unknown unidentified")
-
-	totalLabels = strings.Fields("total totals sum grandtotal subtotal totalstake gesamt summe gesamtsumme totale totaal somme suma итого 合計 合计")
 )
 
 // date matches the start of a date such as 2024-01-31 or 31.01.24.

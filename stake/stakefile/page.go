@@ -1,7 +1,6 @@
 package stakefile
 
 import (
-	"math"
 	"regexp"
 	"slices"
 	"strings"
@@ -113,35 +112,7 @@ func (c *column) label() string {
 	return c.name
 }
 
-// totalsRow returns the row in which a spreadsheet sums the others, or -1.
-func (t *table) totalsRow(amounts []amount, id *column) (int, error) {
-	if t.strict || t.rows < 2 {
-		return -1, nil
-	}
-	share, slack := shares(amounts)
-	tolerance := 1e-9
-	for row, a := range amounts {
-		if a.exp != 0 { // sums of whole numbers are not rounded
-			tolerance = min(tolerance+slack[row], 1e-3)
-		}
-	}
-	last := t.rows - 1
-	sums := func(row int) bool { return math.Abs(share[row]-0.5) <= tolerance }
-	for row := range t.rows {
-		labelled := slices.ContainsFunc([]*column{t.columns[0], id}, func(c *column) bool {
-			return c != nil && len(c.cells[row]) < 20 && slices.Contains(totalLabels, squash(c.cells[row]))
-		})
-		likely := row == last && id != nil && (id.cells[row] == "" || strings.HasPrefix(squash(id.cells[row]), "total"))
-		switch {
-		case (labelled || likely) && sums(row):
-			t.notes = append(t.notes, note{text: t.place(row) + " is the sum of the other rows, and was left out", omitted: Omission{"rows of totals", 1}})
-			return row, nil
-		case labelled && !amounts[row].absent:
-			return -1, refuse(ErrAmbiguous, "%s: looks like a row of totals, but is not the sum of the other rows: remove it, or rename the party", t.place(row))
-		}
-	}
-	if t.rows > 3 && sums(last) {
-		t.notes.add("%s equals the sum of the other rows, and was kept as a party: remove it if it is a total", t.place(last))
-	}
-	return -1, nil
+// agrees reports whether two lists give one distribution. A party alone always has the same share.
+func (p *page) agrees(other *page) bool {
+	return sameShares(p.amounts, other.amounts) && (len(p.amounts) > 1 || slices.Equal(p.ids, other.ids) && slices.Equal(p.amounts, other.amounts))
 }

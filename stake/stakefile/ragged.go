@@ -55,7 +55,7 @@ func raggedRows(text string) (t looseTable, ok bool) {
 	headed := len(t.rows) > 0
 	t.notes.count(start-len(t.rows), "title rows above the table, skipped")
 
-	widths, numeric := map[int]bool{}, 0
+	widths, numeric, doubted := map[int]bool{}, 0, false
 	for i, l := range lines[start:] {
 		words := strings.Fields(l.text)
 		switch touches, certain := shape.touchesNumber(words); {
@@ -63,6 +63,10 @@ func raggedRows(text string) (t looseTable, ok bool) {
 			return t, false
 		case touches:
 			numeric++
+		}
+		if at := shape.before; at > 0 && at < len(words)-shape.after && mayBeMagnitude(words[at-1], words[at]) && !doubted {
+			t.notes.doubt("line %d: in %s, only the number was taken for the amount: write it out if more is meant", l.number, quote(words[at-1]+" "+words[at]))
+			doubted = true
 		}
 		if i > 0 {
 			widths[len(words)] = true
@@ -75,7 +79,7 @@ func raggedRows(text string) (t looseTable, ok bool) {
 	} else if len(widths) < 2 && !headed && !isKey(words[0]) {
 		t.err = mayBeTitle(record{first.number, words})
 	}
-	return t, numeric <= len(t.rows)/strayShare
+	return t, numeric <= max(len(t.rows)/strayShare, min(len(t.rows)/4, 1))
 }
 
 var raggedTitle = regexp.MustCompile(`(?i)^(top|total|generated|mainnet|testnet)\b|` + titleWord.String())
@@ -102,6 +106,8 @@ func findShape(sample [][]string) (shape raggedShape, ok bool) {
 	for i := 0; nearlyEvery(count(func(w []string) bool { return i < len(w) }), len(sample)); i++ {
 		if nearlyEvery(count(func(w []string) bool { return i < len(w) && isNumber(w[i]) }), len(sample)) {
 			shape.before, shape.amount = i+1, i
+		} else if i == shape.before && i > 0 && count(func(w []string) bool { return i < len(w) && isStatus(w[i]) }) == len(sample) {
+			shape.before++
 		}
 	}
 	for nearlyEvery(count(func(w []string) bool {
@@ -144,10 +150,16 @@ func (s raggedShape) touchesNumber(words []string) (touches, certain bool) {
 	grouped := func(a, b string) bool { return isNumber(a) && isNumber(b) && isNumber(a+" "+b) }
 	if s.before > 0 {
 		next := words[s.before]
-		touches, certain = isNumber(next) || magnitudes[strings.ToLower(next)] > 0, grouped(words[s.before-1], next)
+		touches, certain = isNumber(next) || mayBeMagnitude(words[s.before-1], next), grouped(words[s.before-1], next)
 	}
 	if s.after > 0 {
 		touches, certain = touches || isNumber(words[end-1]), certain || grouped(words[end-1], words[end])
 	}
 	return touches, certain
+}
+
+// mayBeMagnitude reports whether a word could shorten the number before it. Nobody writes 2500 K.
+func mayBeMagnitude(number, word string) bool {
+	whole, _ := cutDigits(number)
+	return len(whole) <= 3 && magnitudes[strings.ToLower(word)] > 0
 }

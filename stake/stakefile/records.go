@@ -8,6 +8,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode/utf8"
 )
 
 // separator is what stands between the cells of a line: a character, or one of these.
@@ -41,14 +42,16 @@ func (r record) hasNumber() bool { return slices.ContainsFunc(r.cells, isNumber)
 
 var (
 	wideGap = regexp.MustCompile(`[ \x{a0}]*\t\s*|\s{2,}`)
-	// ornament is a ruled line, or the row count that a database shell prints.
-	ornament = regexp.MustCompile(`^([-=+|:_─━═┼\s]*[-=_─━═]{2}[-=+|:_─━═┼\s]*|\(\d+ rows?\))$`)
+	// ornament is a ruled line, a shell's prompt, or the row count that a database shell or pandas prints.
+	ornament = regexp.MustCompile(`^([-=+|:_─-╿\s]*[-=_─━═]{2}[-=+|:_─-╿\s]*|\(\d+ rows?\)|\[\d+ rows x \d+ columns\]|\$)$`)
 )
 
 // blank reports whether a record holds no data: it is empty, or ornament.
 func (r record) blank() bool {
 	return !slices.ContainsFunc(r.cells, func(cell string) bool {
-		return cell != "" && (!strings.ContainsRune("-=+|:_─━═┼(", []rune(cell[:min(len(cell), 4)])[0]) || !ornament.MatchString(cell))
+		first, _ := utf8.DecodeRuneInString(cell)
+		mayBeOrnament := strings.ContainsRune("-=+|:_([$", first) || '─' <= first && first <= '╿'
+		return cell != "" && (!mayBeOrnament || !ornament.MatchString(cell))
 	})
 }
 

@@ -38,6 +38,15 @@ func knownShape(lists []list, asked bool) ([]list, error) {
 		return active, nil
 	}
 
+	// Any reply may list the validators that take part, and the others apart from them.
+	out := keep(lists, func(l list) bool { return isStatus(leaf(l.path)) && !isIn(leaf(l.path)) })
+	if in := keep(lists, func(l list) bool { return isStatus(leaf(l.path)) && isIn(leaf(l.path)) }); len(in) == 1 && len(lists) == 1+len(out) {
+		for _, l := range out {
+			in[0].notes.omit(l.rows, "validators in the list "+quote(leaf(l.path)))
+		}
+		return in, nil
+	}
+
 	// A Cosmos genesis has many lists of amounts. The consensus's own list of
 	// validators comes first, and the staking module's stands in for it. A chain that
 	// has yet to start has neither, and creates its validators by transactions.
@@ -55,7 +64,9 @@ func knownShape(lists []list, asked bool) ([]list, error) {
 	return lists, nil
 }
 
-func isGenesis(object gjson.Result) bool { return hasKey(object, "genesistime") }
+func isGenesis(object gjson.Result) bool {
+	return hasKey(object, "genesistime") || hasKey(object, "appstate")
+}
 
 // addGenesisTransactions adds the list of validators that a Cosmos genesis creates, if any.
 // The module is the object that lists its transactions.

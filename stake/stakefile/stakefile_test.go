@@ -181,7 +181,8 @@ func TestEveryFieldThatAMessageOffersCanBeRead(t *testing.T) {
 
 func TestImplausibleResultsAreWarnedOf(t *testing.T) {
 	for text, want := range map[string]string{
-		"a,98\nb,1\nc,1\n":                          `one party, "a", holds 98%`,
+		"a,98\nb,1\nc,1\n": `one party, "a", holds 98%`,
+		"a 900 Ash Node\nb 600 M Pool\nc 500\nd 400 x\n": `line 2: in "600 M"`,
 		"a,5\na,3\n":                                "holds all the stake",
 		"a,5\nb,5\nc,5\nd,5\n":                      "the same amount",
 		"5\n3\n" + strings.Repeat("0\n", 20):        "20 of 22 rows",
@@ -202,6 +203,13 @@ func TestRowThatMayBeNoActivePartyIsCountedWithAWarning(t *testing.T) {
 		"id,stake,eligible\na,5,true\nb,4,false\n":                                     `"eligible"`,
 		`[{"id":"a","stake":5,"jailedFrom":null},{"id":"b","stake":4,"jailedFrom":7}]`: `"jailedFrom"`,
 		"id,stake,jailFlags\na,5,0x0\nb,4,0x1\n":                                       `"jailFlags"`,
+		"id,stake,retired_epoch\na,5,\nb,4,402\n":                                      `"retired_epoch"`,
+		"id,stake,jailed\na,5,\nb,4,x\n":                                               `is "x" were counted`,
+		"id,stake,standing\na,5,active\nb,4,jailed\n":                                  `"standing"`,
+		`[{"id":"a","stake":5,"status":"ACTIVE"},{"id":"b","stake":4}]`:                `is "" were counted`,
+		"id,stake,active\na,5,true\nb,4,\nc,4,false\n":                                 `is "" were counted`,
+		"id,stake\na,5\nAverage,4\n":                                                   "if it sums up the table",
+		"id,stake,jailed\na,5,\nb,4,false\n":                                           "",
 		"id,stake\na,5\nOthers,4\n":                                                    "may stand for many parties",
 		"id,stake,eligible\na,5,true\nb,4,true\n":                                      "",
 		"id,stake,status,active\na,5,0x0,true\nb,4,0x0,true\nc,4,0x1,false\n":          "",

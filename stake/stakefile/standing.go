@@ -20,16 +20,21 @@ const (
 )
 
 // markerPrefixes may stand before a marker's name, in this order.
-var markerPrefixes = strings.Fields("validator validation pool node staking bonding bond epos current info details status state flags is")
+var markerPrefixes = strings.Fields("validator validation pool node staking bonding bond epos current info details status state flags is has")
 
 var markers = map[string]marker{
 	"status": statusMarker, "state": statusMarker, "activestatus": statusMarker,
 	"active": inMarker, "bonded": inMarker, "elected": inMarker, "inactiveset": inMarker, "activeset": inMarker,
 	"invalidatorset": inMarker, "deactivated": outMarker,
 	"inactive": outMarker, "unbonded": outMarker, "exited": outMarker, "jailed": outMarker, "retired": outMarker, "tombstoned": outMarker,
+	"chilled":    outMarker,
 	"delinquent": lateMarker, "exitepoch": exitMarker, "activationepoch": entryMarker,
 	"eligible": vagueMarker, "jailflags": vagueMarker, "jailedfrom": vagueMarker, "inactivityflag": vagueMarker,
+	"retiredepoch": vagueMarker, "retiredat": vagueMarker, "exitedat": vagueMarker, "deactivatedat": vagueMarker, "jobs": vagueMarker,
 }
+
+// groupNames name a column that sorts validators, perhaps by their status.
+var groupNames = strings.Fields("set type kind category class group role flags tags")
 
 func markerOf(name string) marker {
 	s := squash(name)
@@ -44,20 +49,33 @@ func markerOf(name string) marker {
 	return markers[s]
 }
 
-// findMarker returns that of the column's name. A column that holds nothing but statuses is one of
-// statuses if it has no name, or is named like one of them.
+// findMarker returns that of the column's name, unless the column holds nothing but statuses.
+// Those are the validator's own if the name does not say whose they are.
 func (c *column) findMarker() marker {
-	other := func(cell string) bool { return cell != "" && !isStatus(cell) }
-	if (c.name == "" || isStatus(c.name)) && c.mostly(isStatus) && !slices.ContainsFunc(c.cells, other) {
-		return statusMarker
+	named := markerOf(c.name)
+	if named == statusMarker || !c.mostly(isStatus) || slices.ContainsFunc(c.cells, func(cell string) bool { return cell != "" && !isStatus(cell) }) {
+		return named
 	}
-	return markerOf(c.name)
+	switch {
+	case c.name == "", isStatus(c.name), slices.Contains(groupNames, squash(c.name)) && slices.ContainsFunc(c.cells, isIn):
+		return statusMarker
+	case named == noMarker && slices.ContainsFunc(c.cells, func(cell string) bool { return cell != "" && !isIn(cell) }):
+		return vagueMarker
+	}
+	return named
 }
 
-// isStatus reports whether a text is one of the known statuses, and nothing more.
-func isStatus(text string) bool {
-	status := statusOf(text)
-	return !isTruth(text) && (slices.Contains(inStatus, status) || slices.Contains(outStatus, status) || status == "unbonded" || status == "unbonding")
+// isFlag reports whether the column says yes or no to whether a validator takes part.
+func (c *column) isFlag() bool {
+	return (c.marker == inMarker || c.marker == outMarker) && c.mostly(isTruth)
+}
+
+// says reports whether any cell is a yes, or any a no.
+func (c *column) says(answer bool) bool {
+	return slices.ContainsFunc(c.cells, func(cell string) bool {
+		value, ok := truth(cell)
+		return ok && value == answer
+	})
 }
 
 // checkHeader refuses a header that is the first of the rows, taken for one as it has no number.
@@ -73,49 +91,8 @@ func (t *table) checkHeader() error {
 	return nil
 }
 
-// statusOf squashes a status, and drops the name of its enumeration.
-func statusOf(cell string) string {
-	status := squash(cell)
-	for _, prefix := range []string{"validator", "bondstatus", "status", "state", "enum"} {
-		status = strings.TrimPrefix(status, prefix)
-	}
-	return status
-}
-
-// standing says whether a status is that of a validator that takes part, if that is known.
-func standing(cell string) (in, known bool) {
-	status := statusOf(cell)
-	in = slices.ContainsFunc(inStatus, func(w string) bool { return strings.HasPrefix(status, w) })
-	return in, in || hasWord(status, outStatus)
-}
-
-// A status counts if it starts with one of inStatus, or else holds none of outStatus. So
-// a validator that is active and exiting stays, and so does one that is merely offline.
-var (
-	inStatus  = strings.Fields("active bonded consensus elected registered current validating online offline delinquent exiting retiring slashing ok true yes")
-	outStatus = strings.Fields(`inactive notactive deactivated unbond notbonded exited withdraw pending queued deposited waiting candidate
-		standby retired deregistered unregistered jailed slashed tombstoned banned removed disabled unstaked unelected notelected chilled expired false
-		completed belowcapacity belowthreshold`)
-)
-
 // farFuture is Ethereum's epoch for an event that is not planned.
 const farFuture = "18446744073709551615"
-
-// truth reads a cell that says yes or no.
-func truth(cell string) (value, ok bool) {
-	switch strings.ToLower(cell) {
-	case "true", "yes", "y", "t", "1", "wahr", "vrai", "verdadero":
-		return true, true
-	case "false", "no", "n", "f", "0", "falsch", "faux", "falso":
-		return false, true
-	}
-	return false, false
-}
-
-func isTruth(cell string) bool {
-	_, ok := truth(cell)
-	return ok
-}
 
 // An exclusion is one reason for which rows do not count.
 type exclusion struct {
@@ -130,10 +107,11 @@ func (t *table) exclusions() (all []exclusion) {
 		switch m := c.marker; {
 		case m == statusMarker:
 			all = append(all, t.byStatus(c))
-		case (m == inMarker || m == outMarker) && c.mostly(isTruth):
+		case c.isFlag():
+			omitsNo := !c.says(false) // as Protocol Buffers do
 			all = append(all, exclusion{"validators that " + c.String() + " marks as not active", func(row int) bool {
 				value, ok := truth(c.cells[row])
-				return ok && value == (m == outMarker)
+				return (ok || omitsNo && c.cells[row] == "") && value == (m == outMarker)
 			}})
 		case m == exitMarker && !hasStatus && slices.Contains(c.cells, farFuture):
 			all = append(all, exclusion{"validators that have exited or are about to", func(row int) bool { return allDigits(c.cells[row]) && c.cells[row] != farFuture }})
@@ -170,32 +148,41 @@ func (t *table) byStatus(c *column) exclusion {
 
 // doubtStanding warns if the rows that were counted differ in a mark that is not understood.
 func (t *table) doubtStanding(counted []int) {
-	for _, c := range t.columns {
-		m := c.marker
-		if m != statusMarker && m != vagueMarker {
+	for _, c := range t.where(func(c *column) bool { return c.marker != noMarker }) {
+		marks := c.distinct(counted)
+		if len(marks) < 2 {
 			continue
 		}
-		seen, strange, anyKnown := map[string]bool{}, []string{}, false
-		for _, row := range counted {
-			cell := c.cells[row]
-			if seen[cell] || cell == "" && m == statusMarker {
-				continue
+		var strange []string
+		switch c.marker {
+		case vagueMarker:
+			t.notes.doubt("rows were counted whatever their %s says: remove those that are not active", c)
+		case statusMarker:
+			strange = slices.DeleteFunc(slices.Clone(marks), isKnownStatus)
+			if len(strange) == len(marks) && strings.HasSuffix(squash(c.name), "state") { // it may be a place
+				strange = nil
 			}
-			seen[cell] = true
-			if _, known := standing(cell); known {
-				anyKnown = true
-			} else if len(strange) <= maxListed {
-				strange = append(strange, quote(cell))
+		case inMarker, outMarker:
+			if c.isFlag() || len(marks) == 2 && !c.mostly(isAmount) { // "Active" may head amounts too
+				strange = slices.DeleteFunc(marks, func(mark string) bool { return isTruth(mark) || mark == "" && c.marker == outMarker })
 			}
 		}
-		switch {
-		case len(seen) < 2:
-		case m == vagueMarker:
-			t.notes.doubt("rows were counted whatever their %s says: remove those that are not active", c)
-		case len(strange) > 0 && (anyKnown || !strings.HasSuffix(squash(c.name), "state")): // a state may be a place
-			t.notes.doubt("rows whose %s is %s were counted: remove those that are not active", c, listOf(strange))
+		if len(strange) > 0 {
+			t.notes.doubt("rows whose %s is %s were counted: remove those that are not active", c, listOf(quoteAll(strange)))
 		}
 	}
+}
+
+// distinct returns the different cells of some rows, up to a few more than a message can list.
+func (c *column) distinct(rows []int) (cells []string) {
+	for _, row := range rows {
+		if !slices.Contains(cells, c.cells[row]) {
+			if cells = append(cells, c.cells[row]); len(cells) > 2*maxListed {
+				break
+			}
+		}
+	}
+	return cells
 }
 
 // delinquent returns a test for the rows of delinquent validators.

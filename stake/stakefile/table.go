@@ -1,7 +1,6 @@
 package stakefile
 
 import (
-	"errors"
 	"slices"
 	"strconv"
 	"strings"
@@ -62,7 +61,7 @@ func (c *column) countsRows() bool {
 		if i == len(c.cells)-1 && !isNumber(cell) {
 			break
 		}
-		if n, err := strconv.Atoi(cell); err != nil || c.cells[0] != "0" && n != i+1 || c.cells[0] == "0" && n != i {
+		if n, err := strconv.Atoi(strings.TrimSuffix(cell, ".")); err != nil || c.cells[0] != "0" && n != i+1 || c.cells[0] == "0" && n != i {
 			return false
 		}
 	}
@@ -148,63 +147,6 @@ func listOf(items []string) string {
 		return strings.Join(items[:maxListed], ", ") + " and more"
 	}
 	return strings.Join(items, ", ")
-}
-
-// amounts reads a column under the one decimal mark that fits all its cells.
-func (t *table) amounts(c *column, mark Decimal) ([]amount, error) {
-	if mark != 0 {
-		read, _, err := t.parse(c, mark)
-		return read, err
-	}
-	point, pointRows, pointErr := t.parse(c, DecimalPoint)
-	marked := slices.IndexFunc(c.cells, func(cell string) bool { return strings.ContainsAny(cell, ".,") })
-	commas := slices.ContainsFunc(c.cells, func(cell string) bool { return strings.Contains(cell, ",") })
-	if marked < 0 || t.mark == DecimalPoint && !commas && pointErr == nil {
-		return point, pointErr
-	}
-	comma, commaRows, commaErr := t.parse(c, DecimalComma)
-	switch {
-	case pointErr != nil && (commaErr == nil || commaRows > pointRows):
-		return comma, commaErr
-	case commaErr != nil:
-		return point, pointErr
-	case slices.ContainsFunc(c.cells, func(cell string) bool {
-		return !strings.ContainsAny(cell, ".,") && strings.Trim(cell, "0") != ""
-	}) || commas && slices.ContainsFunc(c.cells, func(cell string) bool { return strings.Contains(cell, ".") }):
-		return nil, refuse(ErrAmbiguous, "%s: in %s the mark may set off decimals or thousands, which gives different shares: pass --decimal point or --decimal comma",
-			t.place(marked), quote(c.cells[marked]))
-	}
-	t.notes.add("amounts such as %s were read with a decimal point; a decimal comma gives the same shares, but another total", quote(c.cells[marked]))
-	return point, nil
-}
-
-// parse reads a column, and says how many rows were good.
-func (t *table) parse(c *column, mark Decimal) ([]amount, int, error) {
-	amounts := make([]amount, len(c.cells))
-	first := -1 // the first row with stake, whose unit all must have
-	for row, cell := range c.cells {
-		if cell == "" || slices.Contains(noAmount, cell) {
-			amounts[row].absent = true
-			continue
-		}
-		a, err := parseAmount(cell, mark)
-		if errors.Is(err, errUnreadable) && isAmount(cell) {
-			return nil, row, refuse(ErrAmount, "%s: the amount %s does not fit the decimal mark %q of the other rows or of --decimal", t.place(row), quote(cell), rune(mark))
-		}
-		if err != nil {
-			return nil, row, refuse(ErrAmount, "%s: the amount %s %v", t.place(row), quote(cell), err)
-		}
-		if amounts[row] = a; a.digits == "" && a.unit == "" {
-			continue
-		}
-		if first < 0 {
-			first = row
-		}
-		if !strings.EqualFold(a.unit, amounts[first].unit) {
-			return nil, row, refuse(ErrAmount, "%s: the amount %s is not in the same unit as %s on %s", t.place(row), quote(cell), quote(c.cells[first]), t.place(first))
-		}
-	}
-	return amounts, len(amounts), nil
 }
 
 // idColumn returns the column that names the parties, or nil.
