@@ -35,51 +35,7 @@ func (s *search) flatten(path string, rows func(yield func(key, row gjson.Result
 	t.place = func(row int) string {
 		return fmt.Sprintf("line %d (entry %d)", lineAt(s.text, offsets[row]), row+1)
 	}
-	byName := map[string]*column{} // nil for a field that is dropped
-	var err error
-	set := func(slot, name, cell string) {
-		c, seen := byName[slot]
-		if !seen && (name == "" || s.wanted(path, name) || isStatus(cell)) {
-			c = newColumn(name, len(t.columns)+1)
-			t.columns = append(t.columns, c)
-		} else if !seen && len(byName) < maxColumns && isNumber(cell) {
-			t.dropped = append(t.dropped, name)
-		}
-		if !seen && (c != nil || len(byName) < maxColumns) {
-			byName[slot] = c
-		}
-		switch {
-		case c == nil:
-		case len(c.cells) <= t.rows:
-			c.cells = append(pad(c.cells, t.rows), cell)
-		case c.cells[t.rows] != cell:
-			err = refuse(ErrAmbiguous, "%s: has the field %s twice, with different values", t.place(t.rows), c)
-		}
-		if len(t.columns) > maxColumns || s.cells+len(t.columns)*t.rows > maxCells {
-			err = errTooManyCells
-		}
-	}
-	var fields func(object gjson.Result, prefix string, depth int)
-	fields = func(object gjson.Result, prefix string, depth int) {
-		for key, value := range object.ForEach {
-			if err != nil {
-				return
-			}
-			name := prefix + key.Str
-			if cell, ok := scalar(value); ok && object.IsArray() {
-				set("\x00"+strconv.Itoa(int(key.Num)), "", cell)
-			} else if ok && key.Str != "" {
-				set(name, name, cell)
-			} else if cells := condense(key.Str, value); cells != nil {
-				for _, c := range cells {
-					set(name+c.suffix, name+c.suffix, c.text)
-				}
-			} else if value.IsObject() && depth < 3 {
-				fields(value, name+".", depth+1)
-			}
-		}
-	}
-
+	f := flattener{search: s, table: t, bySlot: map[string]*column{}}
 	var keys []string
 	for key, row := range rows {
 		if t.rows == MaxParties {
@@ -89,12 +45,12 @@ func (s *search) flatten(path string, rows func(yield func(key, row gjson.Result
 			keys = append(keys, trim(key.Str))
 		}
 		if cell, ok := scalar(row); ok {
-			set("\x000", "", cell)
+			f.setPlace(0, cell)
 		} else if row.IsObject() || keys == nil || isKey(key.Str) && isTuple(row) {
-			fields(row, "", 1)
+			f.addFields(row, "", 1)
 		}
-		if t.rows++; err != nil {
-			return nil, err
+		if t.rows++; f.err != nil {
+			return nil, f.err
 		}
 	}
 	for _, c := range t.columns {
@@ -106,6 +62,73 @@ func (s *search) flatten(path string, rows func(yield func(key, row gjson.Result
 	return t, nil
 }
 
+// A flattener fills the last row of a table.
+type flattener struct {
+	search *search
+	table  *table
+	bySlot map[string]*column // nil for a field that is dropped
+	err    error
+}
+
+func (f *flattener) addFields(object gjson.Result, prefix string, depth int) {
+	const deepest = 3
+	for key, value := range object.ForEach {
+		name := prefix + key.Str
+		switch cell, isScalar := scalar(value); {
+		case f.err != nil:
+			return
+		case isScalar && object.IsArray():
+			f.setPlace(int(key.Num), cell)
+		case isScalar && key.Str != "":
+			if c := f.set(name, name, cell, false); c != nil && value.Type == gjson.Null {
+				c.hasUnknown = true
+			}
+		case !isScalar:
+			cells, whole := condense(key.Str, value)
+			for _, c := range cells {
+				f.set(name+c.suffix, name+c.suffix, c.text, c.ifAsked)
+			}
+			if !whole && value.IsObject() && depth < deepest {
+				f.addFields(value, name+".", depth+1)
+			}
+		}
+	}
+}
+
+// setPlace fills a column that has no name.
+func (f *flattener) setPlace(place int, cell string) {
+	f.set("\x00"+strconv.Itoa(place), "", cell, false)
+}
+
+// set fills a cell and returns its column, or nil if the field is dropped. A field's first cell decides that.
+func (f *flattener) set(slot, name, cell string, ifAsked bool) *column {
+	t := f.table
+	c, seen := f.bySlot[slot]
+	if !seen {
+		room := len(f.bySlot) < maxColumns
+		if name == "" || f.search.asks(t.path, name) || !ifAsked && (isTelling(name) || isStatus(cell)) {
+			c = newColumn(name, len(t.columns)+1)
+			t.columns = append(t.columns, c)
+		} else if room && isNumber(cell) {
+			t.dropped = append(t.dropped, name)
+		}
+		if c != nil || room {
+			f.bySlot[slot] = c
+		}
+	}
+	switch {
+	case c == nil:
+	case len(c.cells) <= t.rows:
+		c.cells = append(pad(c.cells, t.rows), cell)
+	case c.cells[t.rows] != cell:
+		f.err = refuse(ErrAmbiguous, "%s: has the field %s twice, with different values", t.place(t.rows), c)
+	}
+	if len(t.columns) > maxColumns || f.search.cells+len(t.columns)*t.rows > maxCells {
+		f.err = errTooManyCells
+	}
+	return c
+}
+
 // keyColumn names the keys of an object whose members are the rows.
 const keyColumn = "(key)"
 
@@ -113,12 +136,17 @@ func pad(cells []string, size int) []string {
 	return append(cells, make([]string, size-len(cells))...)
 }
 
-func (s *search) wanted(path, name string) bool {
+// isTelling reports whether a field's name says that it may bear on the stake, or name a party.
+func isTelling(name string) bool {
+	m := meaningOf(name)
+	return m != unknown && m != notStake || idRank(name) >= 0 || markerOf(name) != noMarker || namesMoment(name) ||
+		slices.Contains(unitNames, squash(leaf(name))) || slices.Contains(perhapsDelegated, squash(name))
+}
+
+// asks reports whether an option names a field.
+func (s *search) asks(path, name string) bool {
 	asked := func(field string) bool {
 		return field != "" && (endsWithPath(path+"."+name, field) || squash(name) == squash(field))
 	}
-	m := meaningOf(name)
-	return m != unknown && m != notStake || idRank(name) >= 0 || markerOf(name) != noMarker || namesMoment(name) ||
-		slices.Contains(unitNames, squash(leaf(name))) ||
-		asked(s.opts.StakeField) || slices.ContainsFunc(splitSum(s.opts.StakeField), asked) || asked(s.opts.IDField)
+	return asked(s.opts.StakeField) || slices.ContainsFunc(splitSum(s.opts.StakeField), asked) || asked(s.opts.IDField)
 }

@@ -132,7 +132,7 @@ func (s *search) visit(v gjson.Result, path string, enclosing []gjson.Result, de
 	name := leaf(path)
 	meant := name == "" || namesStake(name) || slices.Contains(partyLists, squash(name)) || endsWithPath(path, s.opts.StakeField)
 	switch {
-	case size == 0:
+	case size == 0, v.IsArray() && isCoin(first): // coins are no parties
 	case v.IsArray() && first.IsObject():
 		s.add(&s.lists, path, enclosing, v.ForEach)
 	case v.IsArray() && meant:

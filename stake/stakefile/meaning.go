@@ -44,9 +44,11 @@ var (
 	rivalNames = strings.Fields("total votes votecount totalvotes votesreceived totalcounted totalbacking locked")
 
 	ownWords       = newVocabulary("self personal equity", "own owned owner owners operator")
-	delegatedWords = newVocabulary("delegated delegator delegation nominated nominator nomination external topup bydelegates thirdparty", "other others deleg")
-	// fromOthers name delegated stake only if they stand alone, or with a word for stake.
-	fromOthers = strings.Fields("backing received pooled community public")
+	delegatedWords = newVocabulary("delegated delegator delegation nominated nominator nomination external topup bydelegates thirdparty", "other others")
+	// publicStake names delegated stake too, in words that mean other things by themselves.
+	publicStake = strings.Fields("publicstake communitystake")
+	// perhapsDelegated name either delegated stake or a count.
+	perhapsDelegated = strings.Fields("deleg delegators nominators backing backers received pooled community")
 	// measureWords turn the name of a part into that of a number about it.
 	measureWords = newVocabulary("percent fraction number counter", "ratio pct num n nb no count")
 
@@ -90,17 +92,12 @@ func meaningOf(name string) meaning {
 		return notStake
 	case own:
 		return ownPart
-	case delegated, namesOthers(name):
+	case delegated, slices.Contains(publicStake, s):
 		return delegatedPart
 	case stakeWords.has(name):
 		return wholeStake
 	}
 	return unknown
-}
-
-func namesOthers(name string) bool {
-	other := func(word string) bool { return !slices.Contains(fromOthers, word) && !isPlainStake(word) }
-	return hasWord(squash(name), fromOthers) && !slices.ContainsFunc(wordsOf(name), other)
 }
 
 func isPlainStake(name string) bool { return slices.Contains(plainStake, squash(name)) }

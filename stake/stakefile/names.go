@@ -36,6 +36,8 @@ var (
 // date matches the start of a date such as 2024-01-31 or 31.01.24.
 var date = regexp.MustCompile(`^(\d{4}[-/]\d\d?[-/]\d|\d\d?[-/.]\d\d?[-/.](\d\d|\d{4})( |$))`)
 
+func isBlank(cell string) bool { return cell == "" || slices.Contains(noAmount, cell) }
+
 // squash drops case and punctuation: "Stake [Lovelace]" becomes "stakelovelace".
 func squash(name string) string {
 	return strings.Map(func(r rune) rune {

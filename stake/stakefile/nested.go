@@ -3,32 +3,41 @@ package stakefile
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/tidwall/gjson"
 )
 
 // A nestedCell stands for a list or an object within a JSON row. Its column is named by
 // the field's name and the suffix.
-type nestedCell struct{ suffix, text string }
+type nestedCell struct {
+	suffix, text string
+	ifAsked      bool // it is not to be taken for the stake unless the user names it
+}
 
-// condense returns the cells that a field's list or object comes down to, or nil.
-func condense(field string, v gjson.Result) []nestedCell {
+// condense returns the cells that a field's list or object comes down to, and whether they
+// say all that is in it.
+func condense(field string, v gjson.Result) (cells []nestedCell, whole bool) {
 	key, first := firstMember(v)
 	switch {
 	case first.Raw == "":
-	case v.IsArray() && first.IsObject() && isCoin(first):
-		if v.Get("1").Exists() {
-			return []nestedCell{{".amount", "several coins"}}
-		}
-		return []nestedCell{{".amount", first.Get("amount").String()}, {".denom", first.Get("denom").String()}}
 	case (v.IsArray() && first.Type == gjson.JSON || isKey(key.Str)) && delegatedWords.has(field):
-		return sumDelegations(v)
+		name, sum := sumDelegations(v)
+		if name != "" {
+			return []nestedCell{{suffix: "." + name, text: sum}}, true
+		}
+	case v.IsArray() && isCoin(first):
+		coin := nestedCell{".amount", first.Get("amount").String(), !namesStake(field)}
+		if v.Get("1").Exists() {
+			coin.text = "several coins"
+		}
+		return []nestedCell{coin, {suffix: ".denom", text: first.Get("denom").String()}}, true
 	case markerOf(field) == statusMarker || slices.Contains(groupNames, squash(field)):
 		if status := variantOf(v); status != "" {
-			return []nestedCell{{"", status}}
+			return []nestedCell{{text: status}}, false
 		}
 	}
-	return nil
+	return nil, false
 }
 
 func firstMember(v gjson.Result) (key, value gjson.Result) {
@@ -68,7 +77,9 @@ func variantOf(v gjson.Result) (status string) {
 	for key, value := range v.ForEach {
 		name := value.Str
 		if tagged := squash(key.Str) == "type" || squash(key.Str) == "kind"; v.IsObject() && !tagged {
-			if name = key.Str; value.Type != gjson.Null && !value.IsObject() || members > 1 {
+			// {"jailed": null} is a flag that is not set.
+			isVariant := value.IsObject() || value.Type == gjson.Null && key.Str != strings.ToLower(key.Str)
+			if name = key.Str; !isVariant || members > 1 {
 				continue
 			}
 		}
@@ -79,11 +90,10 @@ func variantOf(v gjson.Result) (status string) {
 	return status
 }
 
-// sumDelegations adds up a party's delegations: objects, pairs, or amounts keyed by
-// delegator. It stops at one that it cannot read, and returns that.
-func sumDelegations(all gjson.Result) []nestedCell {
+// sumDelegations adds up a party's delegations, and returns the name of their amounts. They are
+// objects, pairs, or amounts keyed by delegator. It stops at one that it cannot read, and returns that.
+func sumDelegations(all gjson.Result) (name, cell string) {
 	var sum amount
-	name := ""
 	for _, delegation := range all.ForEach {
 		found, text := delegatedAmount(delegation, name)
 		if text == "" {
@@ -92,14 +102,11 @@ func sumDelegations(all gjson.Result) []nestedCell {
 		a, err := parseAmount(text, DecimalPoint)
 		var ok bool
 		if sum, ok = sum.plus(a); err != nil || !ok {
-			return []nestedCell{{"." + found, text + "?"}}
+			return found, text + "?"
 		}
 		name = found
 	}
-	if name == "" {
-		return nil
-	}
-	return []nestedCell{{"." + name, fmt.Sprintf("0%se%d%s", sum.digits, sum.exp, sum.unit)}}
+	return name, fmt.Sprintf("0%se%d%s", sum.digits, sum.exp, sum.unit)
 }
 
 // delegatedAmount returns the amount of one delegation, and its name. In an object that is the

@@ -82,9 +82,6 @@ func doubts(d *stake.Distribution, field string, leftOut []Omission) (warnings [
 		if len(h.ID) < 20 && slices.Contains(restLabels, squash(string(h.ID))) {
 			warnings = append(warnings, fmt.Sprintf("the row %s may stand for many parties, and was counted as one: export them all, or remove it", quote(string(h.ID))))
 		}
-		if len(warnings) < maxListed && isSummaryLabel(string(h.ID)) {
-			warnings = append(warnings, fmt.Sprintf("the row %s was counted as a party: remove it if it sums up the table", quote(string(h.ID))))
-		}
 	}
 	advice := fmt.Sprintf("check that %s is the stake, or choose with --stake-field", quote(field))
 	switch share := float64(largest.Stake) / float64(d.Total()); {

@@ -28,11 +28,9 @@ func (t *table) amounts(c *column, mark Decimal) ([]amount, error) {
 	case slices.ContainsFunc(c.cells, func(cell string) bool {
 		return !strings.ContainsAny(cell, ".,") && strings.Trim(cell, "0") != ""
 	}) || commas && slices.ContainsFunc(c.cells, func(cell string) bool { return strings.Contains(cell, ".") }):
-		switch t.markOfPercentages() {
-		case DecimalPoint:
-			return point, nil
-		case DecimalComma:
-			return comma, nil
+		if mark := t.markOfPercentages(); mark != 0 && !slices.ContainsFunc(c.cells, func(cell string) bool { return strings.ContainsRune(cell, rune(mark)) }) {
+			t.notes.add("in amounts such as %s the mark sets off thousands, as the percentages have the other one", quote(c.cells[marked]))
+			return t.amounts(c, mark)
 		}
 		return nil, refuse(ErrAmbiguous, "%s: in %s the mark may set off decimals or thousands, which gives different shares: pass --decimal point or --decimal comma",
 			t.place(marked), quote(c.cells[marked]))
@@ -64,7 +62,7 @@ func (t *table) markOfPercentages() (mark Decimal) {
 func (t *table) parse(c *column, mark Decimal) ([]amount, int, error) {
 	amounts := make([]amount, len(c.cells))
 	for row, cell := range c.cells {
-		if cell == "" || slices.Contains(noAmount, cell) {
+		if isBlank(cell) {
 			amounts[row].absent = true
 			continue
 		}
@@ -94,18 +92,19 @@ func (t *table) parse(c *column, mark Decimal) ([]amount, int, error) {
 }
 
 // metricPrefixes gives the power of ten for which a letter before a token's name stands.
-var metricPrefixes = map[string]int{"µ": -6, "m": -3, "k": 3, "M": 6, "B": 9, "G": 9}
+var metricPrefixes = map[string]int{"k": 3, "M": 6, "B": 9, "G": 9}
 
-// applyPrefixes brings amounts such as 4 MDOT and 600 kDOT to one unit. Only a k shows that
-// there are prefixes: MINA and mSOL are tokens of their own.
+// applyPrefixes brings amounts such as 4 MDOT and 600 kDOT to one unit. It takes both to
+// show that they are prefixes: MINA and kHYPE are tokens of their own.
 func applyPrefixes(amounts []amount) {
-	kilo := slices.IndexFunc(amounts, func(a amount) bool {
-		return len(a.unit) > 3 && a.unit[0] == 'k' && a.unit[1:] == strings.ToUpper(a.unit[1:])
-	})
+	kilo := slices.IndexFunc(amounts, func(a amount) bool { return len(a.unit) > 1 && a.unit[0] == 'k' })
 	if kilo < 0 {
 		return
 	}
 	token := amounts[kilo].unit[1:]
+	if !slices.ContainsFunc(amounts, func(a amount) bool { return a.unit == "M"+token }) {
+		return
+	}
 	for i, a := range amounts {
 		prefix, ok := strings.CutSuffix(a.unit, token)
 		if power, known := metricPrefixes[prefix]; ok && known {

@@ -23,9 +23,7 @@ type page struct {
 
 // page gives the table's columns their meaning.
 func (t *table) page(opts Options) (_ *page, err error) {
-	for _, c := range t.columns {
-		c.marker = c.findMarker()
-	}
+	t.findMarkers()
 	if err := t.checkHeader(); err != nil {
 		return nil, err
 	}
@@ -84,6 +82,7 @@ func (t *table) page(opts Options) (_ *page, err error) {
 		return nil, err
 	}
 	t.doubtStanding(counted)
+	t.doubtLastRows(p.ids)
 	p.notes = t.notes
 	for i, e := range exclusions {
 		p.notes.omit(excluded[i], e.what)

@@ -1,6 +1,7 @@
 package stakefile
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -58,6 +59,14 @@ func (t *table) checkWhole(f field, mark Decimal) error {
 			return ask("%s and %s give different shares", other)
 		}
 	}
+	switch other := t.mostlyLarger(f, mark); {
+	case other == nil || saysAll:
+	case other.meaning == notStake: // it is named like a count
+		t.notes.doubt("%s is larger than %s in most rows: if it holds amounts, pass --stake-field %s", other, c, quote(t.option(c)+"+"+t.option(other)))
+	default:
+		return refuse(ErrAmbiguous, "%s may be only the party's own stake, as %s is larger in most rows: choose with --stake-field, which sums a+b, among %s, %s",
+			c, other, quote(t.option(c)+"+"+t.option(other)), listOf(t.options([]*column{c, other})))
+	}
 	parts, sum := t.parts(), make([]float64, t.rows)
 	var doubtful *column
 	for _, part := range parts {
@@ -87,6 +96,27 @@ func (t *table) checkWhole(f field, mark Decimal) error {
 		return nil
 	}
 	return ask("%s may or may not include %s", doubtful)
+}
+
+// mostlyLarger returns a column that may count delegators or hold what they have staked, if it
+// is too large for a count.
+func (t *table) mostlyLarger(f field, mark Decimal) *column {
+	if !strings.Contains(squash(f.columns[0].name), "stake") {
+		return nil
+	}
+	for _, c := range t.where(func(c *column) bool { return slices.Contains(perhapsDelegated, squash(c.name)) && c.holdsAmounts() }) {
+		read, _, _ := t.parse(c, cmp.Or(mark, t.mark, DecimalPoint))
+		larger := 0
+		for row, a := range read {
+			if stake := f.amounts[row]; a.unit == stake.unit && stake.float() >= 1 && a.float() > stake.float() {
+				larger++
+			}
+		}
+		if 2*larger > t.rows {
+			return c
+		}
+	}
+	return nil
 }
 
 // addsUp reports whether each amount is the sum in its row.

@@ -55,7 +55,7 @@ func raggedRows(text string) (t looseTable, ok bool) {
 	headed := len(t.rows) > 0
 	t.notes.count(start-len(t.rows), "title rows above the table, skipped")
 
-	widths, numeric, doubted := map[int]bool{}, 0, false
+	widths, numeric, suffixed, doubted := map[int]bool{}, 0, 0, false
 	for i, l := range lines[start:] {
 		words := strings.Fields(l.text)
 		switch touches, certain := shape.touchesNumber(words); {
@@ -64,9 +64,11 @@ func raggedRows(text string) (t looseTable, ok bool) {
 		case touches:
 			numeric++
 		}
-		if at := shape.before; at > 0 && at < len(words)-shape.after && mayBeMagnitude(words[at-1], words[at]) && !doubted {
-			t.notes.doubt("line %d: in %s, only the number was taken for the amount: write it out if more is meant", l.number, quote(words[at-1]+" "+words[at]))
-			doubted = true
+		if at := shape.before; at > 0 && at < len(words)-shape.after && isMagnitude(words[at]) {
+			if suffixed++; mayShorten(words[at-1]) && !doubted {
+				t.notes.doubt("line %d: in %s, only the number was taken for the amount: write it out if more is meant", l.number, quote(words[at-1]+" "+words[at]))
+				doubted = true
+			}
 		}
 		if i > 0 {
 			widths[len(words)] = true
@@ -79,7 +81,7 @@ func raggedRows(text string) (t looseTable, ok bool) {
 	} else if len(widths) < 2 && !headed && !isKey(words[0]) {
 		t.err = mayBeTitle(record{first.number, words})
 	}
-	return t, numeric <= max(len(t.rows)/strayShare, min(len(t.rows)/4, 1))
+	return t, 2*suffixed <= len(t.rows) && numeric <= max(len(t.rows)/strayShare, min(len(t.rows)/4, 1))
 }
 
 var raggedTitle = regexp.MustCompile(`(?i)^(top|total|generated|mainnet|testnet)\b|` + titleWord.String())
@@ -150,7 +152,7 @@ func (s raggedShape) touchesNumber(words []string) (touches, certain bool) {
 	grouped := func(a, b string) bool { return isNumber(a) && isNumber(b) && isNumber(a+" "+b) }
 	if s.before > 0 {
 		next := words[s.before]
-		touches, certain = isNumber(next) || mayBeMagnitude(words[s.before-1], next), grouped(words[s.before-1], next)
+		touches, certain = isNumber(next) || isMagnitude(next) && mayShorten(words[s.before-1]), grouped(words[s.before-1], next)
 	}
 	if s.after > 0 {
 		touches, certain = touches || isNumber(words[end-1]), certain || grouped(words[end-1], words[end])
@@ -158,8 +160,10 @@ func (s raggedShape) touchesNumber(words []string) (touches, certain bool) {
 	return touches, certain
 }
 
-// mayBeMagnitude reports whether a word could shorten the number before it. Nobody writes 2500 K.
-func mayBeMagnitude(number, word string) bool {
+func isMagnitude(word string) bool { return magnitudes[strings.ToLower(word)] > 0 }
+
+// mayShorten reports whether a number is likely to stand before a magnitude, as 2500 is not.
+func mayShorten(number string) bool {
 	whole, _ := cutDigits(number)
-	return len(whole) <= 3 && magnitudes[strings.ToLower(word)] > 0
+	return len(whole) <= 3
 }

@@ -39,12 +39,14 @@ func knownShape(lists []list, asked bool) ([]list, error) {
 	}
 
 	// Any reply may list the validators that take part, and the others apart from them.
-	out := keep(lists, func(l list) bool { return isStatus(leaf(l.path)) && !isIn(leaf(l.path)) })
-	if in := keep(lists, func(l list) bool { return isStatus(leaf(l.path)) && isIn(leaf(l.path)) }); len(in) == 1 && len(lists) == 1+len(out) {
-		for _, l := range out {
-			in[0].notes.omit(l.rows, "validators in the list "+quote(leaf(l.path)))
+	if in := keep(lists, func(l list) bool { return slices.Contains(activeLists, squash(leaf(l.path))) }); len(in) == 1 {
+		out := keep(lists, func(l list) bool { return isStatus(leaf(l.path)) && !isIn(leaf(l.path)) && !l.sharesIDs(in[0].table) })
+		if len(lists) == 1+len(out) {
+			for _, l := range out {
+				in[0].notes.omit(l.rows, "validators in the list "+quote(leaf(l.path)))
+			}
+			return in, nil
 		}
-		return in, nil
 	}
 
 	// A Cosmos genesis has many lists of amounts. The consensus's own list of
@@ -62,6 +64,21 @@ func knownShape(lists []list, asked bool) ([]list, error) {
 		}
 	}
 	return lists, nil
+}
+
+// activeLists name a list of all the validators that take part.
+var activeLists = []string{"active", "bonded", "elected", "consensus", "validating"}
+
+func (t *table) sharesIDs(other *table) bool {
+	ours, theirs := t.idColumn(nil), other.idColumn(nil)
+	if ours == nil || theirs == nil {
+		return false
+	}
+	listed := map[string]bool{}
+	for _, id := range ours.cells {
+		listed[id] = id != ""
+	}
+	return slices.ContainsFunc(theirs.cells, func(id string) bool { return listed[id] })
 }
 
 func isGenesis(object gjson.Result) bool {
@@ -119,6 +136,9 @@ func (t *table) append(other *table) {
 	for _, c := range t.columns {
 		if twin := other.find(c.name); twin != nil {
 			c.cells = append(c.cells, twin.cells...)
+			c.hasUnknown = c.hasUnknown || twin.hasUnknown
+		} else {
+			c.hasUnknown = true
 		}
 		c.cells = pad(c.cells, t.rows+other.rows)
 	}

@@ -166,9 +166,7 @@ func readSource(r io.Reader, opts Options, room *int) ([]*page, notes, error) {
 		}
 		return pages, n, err
 	}
-	text, summary := withoutSummary(text)
-	n.count(summary, "lines of summary below the table, skipped")
-	p, err := readTable(text, opts)
+	p, err := readTable(withoutSummary(text, &n), opts)
 	return []*page{p}, n, err
 }
 

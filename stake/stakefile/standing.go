@@ -16,6 +16,7 @@ const (
 	lateMarker          // true if it is delinquent, and so still holds stake
 	exitMarker          // the epoch in which it leaves Ethereum's set
 	entryMarker         // and that in which it joins
+	endMarker           // when it left, if it has
 	vagueMarker         // it may say so, in a way that differs from chain to chain
 )
 
@@ -30,7 +31,7 @@ var markers = map[string]marker{
 	"chilled":    outMarker,
 	"delinquent": lateMarker, "exitepoch": exitMarker, "activationepoch": entryMarker,
 	"eligible": vagueMarker, "jailflags": vagueMarker, "jailedfrom": vagueMarker, "inactivityflag": vagueMarker,
-	"retiredepoch": vagueMarker, "retiredat": vagueMarker, "exitedat": vagueMarker, "deactivatedat": vagueMarker, "jobs": vagueMarker,
+	"isjobs": vagueMarker, "retiredepoch": endMarker, "retiredat": endMarker, "exitedat": endMarker, "deactivatedat": endMarker,
 }
 
 // groupNames name a column that sorts validators, perhaps by their status.
@@ -49,25 +50,39 @@ func markerOf(name string) marker {
 	return markers[s]
 }
 
-// findMarker returns that of the column's name, unless the column holds nothing but statuses.
-// Those are the validator's own if the name does not say whose they are.
-func (c *column) findMarker() marker {
-	named := markerOf(c.name)
-	if named == statusMarker || !c.mostly(isStatus) || slices.ContainsFunc(c.cells, func(cell string) bool { return cell != "" && !isStatus(cell) }) {
-		return named
+// findMarkers gives each column its marker. One that is named as the status outweighs hints at it.
+func (t *table) findMarkers() {
+	hasStatus := slices.ContainsFunc(t.columns, func(c *column) bool { return markerOf(c.name) == statusMarker })
+	for _, c := range t.columns {
+		switch c.marker = markerOf(c.name); {
+		case hasStatus && (c.marker == exitMarker || c.marker == entryMarker || c.marker == endMarker):
+			c.marker = noMarker
+		case c.marker == statusMarker || !c.holdsStatuses():
+		case c.name == "", isStatus(c.name):
+			c.marker = statusMarker
+		case hasStatus || c.marker != noMarker:
+		case slices.Contains(groupNames, squash(c.name)) && slices.ContainsFunc(c.cells, isIn):
+			c.marker = statusMarker
+		case slices.ContainsFunc(c.cells, func(cell string) bool { return cell != "" && !isIn(cell) }):
+			c.marker = vagueMarker // they may be those of something else
+		}
 	}
-	switch {
-	case c.name == "", isStatus(c.name), slices.Contains(groupNames, squash(c.name)) && slices.ContainsFunc(c.cells, isIn):
-		return statusMarker
-	case named == noMarker && slices.ContainsFunc(c.cells, func(cell string) bool { return cell != "" && !isIn(cell) }):
-		return vagueMarker
-	}
-	return named
+}
+
+func (c *column) holdsStatuses() bool {
+	return c.mostly(isStatus) && !slices.ContainsFunc(c.cells, func(cell string) bool { return cell != "" && !isStatus(cell) })
 }
 
 // isFlag reports whether the column says yes or no to whether a validator takes part.
+// One named "bonded" may instead hold amounts, of which most are zero.
 func (c *column) isFlag() bool {
-	return (c.marker == inMarker || c.marker == outMarker) && c.mostly(isTruth)
+	return (c.marker == inMarker || c.marker == outMarker) && c.mostly(isTruth) &&
+		!slices.ContainsFunc(c.cells, func(cell string) bool { return !isTruth(cell) && isAmount(cell) })
+}
+
+// omitsNo reports whether an empty cell of a flag says no, as in Protocol Buffers and beside ticks.
+func (t *table) omitsNo(c *column) bool {
+	return !c.says(false) && (t.strict && !c.hasUnknown || c.mostly(func(cell string) bool { return squash(cell) == "" }))
 }
 
 // says reports whether any cell is a yes, or any a no.
@@ -102,20 +117,19 @@ type exclusion struct {
 
 // exclusions returns the ways in which the table marks validators as out of the set.
 func (t *table) exclusions() (all []exclusion) {
-	hasStatus := slices.ContainsFunc(t.columns, func(c *column) bool { return c.marker == statusMarker })
 	for _, c := range t.columns {
 		switch m := c.marker; {
 		case m == statusMarker:
 			all = append(all, t.byStatus(c))
 		case c.isFlag():
-			omitsNo := !c.says(false) // as Protocol Buffers do
+			omitsNo := t.omitsNo(c)
 			all = append(all, exclusion{"validators that " + c.String() + " marks as not active", func(row int) bool {
 				value, ok := truth(c.cells[row])
 				return (ok || omitsNo && c.cells[row] == "") && value == (m == outMarker)
 			}})
-		case m == exitMarker && !hasStatus && slices.Contains(c.cells, farFuture):
+		case m == exitMarker && slices.Contains(c.cells, farFuture):
 			all = append(all, exclusion{"validators that have exited or are about to", func(row int) bool { return allDigits(c.cells[row]) && c.cells[row] != farFuture }})
-		case m == entryMarker && !hasStatus:
+		case m == entryMarker:
 			all = append(all, exclusion{"validators that are not yet active", func(row int) bool { return c.cells[row] == farFuture }})
 		}
 	}
@@ -155,16 +169,18 @@ func (t *table) doubtStanding(counted []int) {
 		}
 		var strange []string
 		switch c.marker {
-		case vagueMarker:
+		case vagueMarker, endMarker:
 			t.notes.doubt("rows were counted whatever their %s says: remove those that are not active", c)
 		case statusMarker:
-			strange = slices.DeleteFunc(slices.Clone(marks), isKnownStatus)
+			// A blank is usual where the column only points out those who are late.
+			usual := !slices.ContainsFunc(marks, func(mark string) bool { return isIn(mark) && !hasWord(squash(mark), []string{"delinquent", "offline"}) })
+			strange = slices.DeleteFunc(slices.Clone(marks), func(mark string) bool { return isKnownStatus(mark) || usual && isBlank(mark) })
 			if len(strange) == len(marks) && strings.HasSuffix(squash(c.name), "state") { // it may be a place
 				strange = nil
 			}
 		case inMarker, outMarker:
 			if c.isFlag() || len(marks) == 2 && !c.mostly(isAmount) { // "Active" may head amounts too
-				strange = slices.DeleteFunc(marks, func(mark string) bool { return isTruth(mark) || mark == "" && c.marker == outMarker })
+				strange = slices.DeleteFunc(marks, func(mark string) bool { return isTruth(mark) || isBlank(mark) && c.marker == outMarker })
 			}
 		}
 		if len(strange) > 0 {

@@ -11,20 +11,21 @@ var (
 	// summaryWords label a figure about the whole table. So that no party's name is taken for
 	// a label, a label has one of these, and no other word but stakeLabelWords and labelWords.
 	summaryWords = strings.Fields(`total totals epoch height validators pools count average mean median minimum maximum
-		nakamoto gini date generated exported updated source`)
+		coefficient gini date generated exported updated`)
 	stakeLabelWords = strings.Fields("stake staked active bonded voting power amount")
-	labelWords      = strings.Fields("block number of last at on current coefficient")
+	labelWords      = strings.Fields("block number of last at on current nakamoto")
 
 	totalLabels = strings.Fields("total totals sum grandtotal subtotal totalstake gesamt summe gesamtsumme totale totaal somme suma итого 合計 合计")
 
-	// leadingLabel matches the words with which a line starts, up to a number or a separator.
-	leadingLabel = regexp.MustCompile(`^[\s"|*]*(\pL+(?: \pL+)*)(?:[\s"*:;,|]|$)`)
+	// labelledFigure matches a line of words and then one value, such as "Epoch: 512" or "Total,8 SOL,".
+	labelledFigure = regexp.MustCompile(`^[\s"|*]*(\pL+(?: \pL+)*)[\s"*:;,|]+\d[-\d.,:/ TZ%]*\pL*[\s"*;,|]*$`)
 )
 
+// maxLabelSize spares longer texts, such as addresses, the splitting into words.
 const maxLabelSize = 40
 
 func isSummaryLabel(text string) bool {
-	if len(text) > maxLabelSize || !hasWord(strings.ToLower(text), summaryWords) || strings.ContainsAny(text, numerals) {
+	if len(text) > maxLabelSize || strings.ContainsAny(text, numerals) {
 		return false
 	}
 	words := anyWord.FindAllString(strings.ToLower(text), -1)
@@ -44,34 +45,44 @@ func isTotalLabel(text string) bool {
 		!slices.ContainsFunc(wordsOf(text)[1:], func(w string) bool { return !slices.Contains(stakeLabelWords, w) })
 }
 
-// withoutSummary drops the last lines of a text if a blank line sets them apart, and each has a
-// label such as "Epoch". A total stays, on its line, to be checked against the rows.
-func withoutSummary(text string) (table string, dropped int) {
-	end, kept := len(text), ""
-	rest, pending, pendingDropped := text, "", 0
+// withoutSummary drops the last lines of a text if a blank line sets them apart from the rows, and
+// each has a label of its own, such as "Epoch". A total stays, on its line, to be checked against the rows.
+func withoutSummary(text string, n *notes) string {
+	isEmpty := func(line string) bool { return strings.Trim(line, " \t\n,;") == "" }
+	var labels []string
+	rest, line := cutLastLine(text)
+	kept, apart := "", false
 	for range maxSummaryLines {
-		start := strings.LastIndexByte(strings.TrimSuffix(rest, "\n"), '\n') + 1
-		line := rest[start:]
-		if rest = rest[:start]; start == 0 {
+		m := labelledFigure.FindStringSubmatch(line)
+		if isEmpty(line) || m != nil && isTotalLabel(m[1]) {
+			kept = line + kept
+		} else if m != nil && isSummaryLabel(m[1]) && !slices.Contains(labels, m[1]) {
+			kept, labels = "\n"+kept, append(labels, m[1])
+		} else {
 			break
 		}
-		label := leadingLabel.FindStringSubmatch(line)
-		switch {
-		case strings.Trim(line, " \t\n,;") == "":
-			pending = line + pending
-			end, kept, dropped = start, pending, pendingDropped
-		case label != nil && isTotalLabel(label[1]):
-			pending = line + pending
-		case label != nil && isSummaryLabel(label[1]):
-			pending, pendingDropped = "\n"+pending, pendingDropped+1
-		default:
-			rest = ""
-		}
+		apart = isEmpty(line)
+		rest, line = cutLastLine(rest)
 	}
-	if dropped == 0 {
-		return text, 0
+	// The line is now the last row. If the one above it is blank too, blank lines set nothing apart.
+	if _, above := cutLastLine(rest); len(labels) == 0 || !apart || isEmpty(above) || !strings.ContainsAny(line, numerals) {
+		return text
 	}
-	return text[:end] + kept, dropped
+	slices.Reverse(labels)
+	n.omit(len(labels), "lines of summary below the table ("+listOf(quoteAll(labels))+")")
+	return rest + line + kept
+}
+
+func cutLastLine(text string) (rest, line string) {
+	start := strings.LastIndexByte(strings.TrimSuffix(text, "\n"), '\n') + 1
+	return text[:start], text[start:]
+}
+
+// doubtLastRows warns of a summary that no blank line sets apart.
+func (t *table) doubtLastRows(ids []string) {
+	if len(ids) > 0 && !t.strict && isSummaryLabel(ids[len(ids)-1]) {
+		t.notes.doubt("the row %s was counted as a party: remove it, and any like it, if it sums up the table", quote(ids[len(ids)-1]))
+	}
 }
 
 // totalsRow returns the row in which a spreadsheet sums the others, or -1.
@@ -90,7 +101,7 @@ func (t *table) totalsRow(amounts []amount, id *column) (int, error) {
 	sums := func(row int) bool { return math.Abs(share[row]-0.5) <= tolerance }
 	for row := range t.rows {
 		labelled := slices.ContainsFunc([]*column{t.columns[0], id}, func(c *column) bool {
-			return c != nil && isTotalLabel(c.cells[row])
+			return c != nil && isTotalLabel(c.cells[row]) && (row == 0 || row == last || slices.Contains(totalLabels, squash(c.cells[row])))
 		})
 		likely := row == last && id != nil && (id.cells[row] == "" || strings.HasPrefix(squash(id.cells[row]), "total"))
 		switch {

@@ -25,6 +25,8 @@ type column struct {
 	cells   []string
 	meaning meaning // of the name
 	marker  marker  // set once the table has all its rows
+	// hasUnknown is set if an empty cell may stand for a null, or for a list that lacks the field.
+	hasUnknown bool
 }
 
 func newColumn(name string, number int) *column {
@@ -42,7 +44,7 @@ func (c *column) String() string {
 func (c *column) mostly(test func(string) bool) bool {
 	filled, passed := 0, 0
 	for _, cell := range c.cells {
-		if cell == "" || slices.Contains(noAmount, cell) {
+		if isBlank(cell) {
 			continue
 		}
 		if filled++; test(cell) {
