@@ -127,9 +127,11 @@ func (t *table) stakeColumns(id *column) []*column {
 	return numeric
 }
 
-// holdsAmounts tells amounts from addresses in hex, which are longer than any balance.
-func (c *column) holdsAmounts() bool {
-	return c.mostly(func(cell string) bool { return isNumber(cell) || len(cell) < 40 && isAmount(cell) })
+func (c *column) holdsAmounts() bool { return c.mostly(isAmountAndNoAddress) }
+
+// isAmountAndNoAddress tells amounts from addresses in hex, which are longer than any balance.
+func isAmountAndNoAddress(cell string) bool {
+	return isNumber(cell) || len(cell) < 40 && isAmount(cell)
 }
 
 // noStake asks for the field of a table in which none can be taken unasked.

@@ -28,6 +28,9 @@ const (
 	// maxEras is the most rows of a list that are each searched for a list of validators.
 	maxEras = 8
 
+	// maxTupleSize bounds the bytes of a list that is taken for one party's row. A longer one lists something else.
+	maxTupleSize = 256
+
 	// maxPages bounds the JSON documents in one file. Each is compared with the
 	// others, to catch a page that is given twice.
 	maxPages = 10_000

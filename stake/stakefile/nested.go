@@ -62,8 +62,11 @@ func isCoin(object gjson.Result) bool {
 
 // isTuple reports whether a list is a short row of values of several types, such as [5, true].
 func isTuple(v gjson.Result) bool {
+	if len(v.Raw) > maxTupleSize {
+		return false
+	}
 	values := v.Array()
-	return len(values) <= maxListed && !slices.ContainsFunc(values, func(v gjson.Result) bool { return v.Type == gjson.JSON }) &&
+	return !slices.ContainsFunc(values, func(v gjson.Result) bool { return v.Type == gjson.JSON }) &&
 		slices.ContainsFunc(values, func(v gjson.Result) bool { return v.Type != values[0].Type })
 }
 
@@ -116,7 +119,7 @@ func delegatedAmount(delegation gjson.Result, used string) (name, text string) {
 		if delegation.IsArray() {
 			delegation = delegation.Get("1")
 		}
-		if text, _ := scalar(delegation); isAmount(text) && len(text) < 40 {
+		if text, _ := scalar(delegation); isAmountAndNoAddress(text) {
 			return "amount", text
 		}
 		return "", ""
