@@ -99,14 +99,15 @@ func TestNodesJoinByBlockSyncAndStateSyncWhenNoValidatorOfTheGenesisIsLeft(t *te
 	require.NoError(t, founder.Start())
 	require.NoError(t, heir.Start())
 	await(t, n, "the first block", func() bool { return n.Height() > 0 })
-	for _, change := range []struct {
-		node  *localnet.Node
-		power int64
-	}{{heir, 100}, {byBlocks, 5}, {byState, 5}, {founder, 0}} {
-		key, err := encoding.PubKeyToProto(change.node.Signer.Key.PubKey)
+	setPower := func(proposer, node *localnet.Node, power int64) {
+		key, err := encoding.PubKeyToProto(node.Signer.Key.PubKey)
 		require.NoError(t, err)
-		require.NoError(t, founder.Submit(kvstore.MakeValSetChangeTx(key, change.power)))
+		require.NoError(t, proposer.Submit(kvstore.MakeValSetChangeTx(key, power)))
 	}
+	setPower(founder, heir, 100)
+	setPower(founder, byBlocks, 5)
+	setPower(founder, byState, 5)
+	setPower(founder, founder, 0)
 	await(t, n, "the founder to leave the index", func() bool { return founder.Reactor.Status().Validator == "" })
 	founder.Stop()
 
@@ -120,10 +121,15 @@ func TestNodesJoinByBlockSyncAndStateSyncWhenNoValidatorOfTheGenesisIsLeft(t *te
 	require.NoError(t, byBlocks.Start())
 
 	for _, node := range []*localnet.Node{byBlocks, byState} {
-		await(t, n, node.Config.Moniker+" to sign, hold a ticket and leave PEX", func() bool {
+		await(t, n, node.Config.Moniker+" to hold a ticket and leave PEX", func() bool {
 			status := node.Reactor.Status()
-			return heir.Signed(node, 0) && ticketed(heir, node) && !status.Provisional && status.PEX == cometbft.PEXOff
+			return ticketed(heir, node) && !status.Provisional && status.PEX == cometbft.PEXOff
 		})
 	}
+	// A quorum of one decides before the others have seen its block, and they then vote nil.
+	// From here on, each block needs all three.
+	height := heir.Height()
+	setPower(heir, heir, 5)
+	await(t, n, "both to sign", func() bool { return heir.Signed(byBlocks, height) && heir.Signed(byState, height) })
 	assert.Greater(t, byState.Comet.BlockStore().Base(), int64(1), "it must have used a snapshot")
 }
