@@ -37,6 +37,8 @@ var magnitudes = map[string]int{
 	"k": 3, "thousand": 3, "tsd": 3, "m": 6, "mn": 6, "mio": 6, "million": 6, "b": 9, "bn": 9, "mrd": 9, "billion": 9, "tn": 12, "trillion": 12,
 }
 
+func isMagnitude(word string) bool { return magnitudes[strings.ToLower(word)] > 0 }
+
 // parseAmount reads an integer, a decimal, either with an exponent, a quotient
 // or a hexadecimal integer. A magnitude, a unit and a share in brackets may follow,
 // or a currency sign precede.

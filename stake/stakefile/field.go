@@ -181,7 +181,7 @@ func (t *table) checkUnits(f field) error {
 		beside := strings.TrimSuffix(u.name, leaf(u.name)) == strings.TrimSuffix(c.name, leaf(c.name))
 		return beside && slices.Contains(unitNames, squash(leaf(u.name))) ||
 			u.name == "" && u.number == c.number+1 && u.mostly(func(cell string) bool {
-				return len(cell) > 1 && magnitudes[strings.ToLower(cell)] > 0 || cell == "K" || cell == "M"
+				return len(cell) > 1 && isMagnitude(cell) || cell == "K" || cell == "M"
 			})
 	}) {
 		first := -1

@@ -41,10 +41,8 @@ func condense(field string, v gjson.Result) (cells []nestedCell, whole bool) {
 }
 
 func firstMember(v gjson.Result) (key, value gjson.Result) {
-	if v.Type == gjson.JSON {
-		for key, value := range v.ForEach {
-			return key, value
-		}
+	for key, value := range v.ForEach {
+		return key, value
 	}
 	return key, value
 }

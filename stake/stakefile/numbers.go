@@ -30,7 +30,10 @@ func (t *table) amounts(c *column, mark Decimal) ([]amount, error) {
 	}) || commas && slices.ContainsFunc(c.cells, func(cell string) bool { return strings.Contains(cell, ".") }):
 		if mark := t.markOfPercentages(); mark != 0 && !slices.ContainsFunc(c.cells, func(cell string) bool { return strings.ContainsRune(cell, rune(mark)) }) {
 			t.notes.add("in amounts such as %s the mark sets off thousands, as the percentages have the other one", quote(c.cells[marked]))
-			return t.amounts(c, mark)
+			if mark == DecimalComma {
+				return comma, nil
+			}
+			return point, nil
 		}
 		return nil, refuse(ErrAmbiguous, "%s: in %s the mark may set off decimals or thousands, which gives different shares: pass --decimal point or --decimal comma",
 			t.place(marked), quote(c.cells[marked]))

@@ -25,20 +25,25 @@ func (t *table) choices(candidates []*column) string {
 	others := slices.DeleteFunc(slices.Clone(single), likely)
 	options := t.options(slices.DeleteFunc(single, func(c *column) bool { return !likely(c) }))
 	if len(parts) > 2 && len(parts) <= maxSummed {
-		var all []string
-		for _, part := range parts {
-			all = append(all, t.option(part))
-		}
-		options = append(options, quotePath(strings.Join(all, "+")))
+		options = append(options, quotePath(t.sumOption(parts...)))
 	}
 	for _, delegated := range parts {
 		for _, own := range slices.Concat(parts, others) {
 			if delegated.meaning == delegatedPart && own.meaning != delegatedPart && !measureWords.has(own.name) && len(options) <= maxListed {
-				options = append(options, quote(t.option(own)+"+"+t.option(delegated)))
+				options = append(options, quote(t.sumOption(own, delegated)))
 			}
 		}
 	}
 	return listOf(append(options, t.options(slices.Concat(others, parts))...))
+}
+
+// sumOption returns what a user passes to --stake-field for the sum of some columns.
+func (t *table) sumOption(columns ...*column) string {
+	terms := make([]string, len(columns))
+	for i, c := range columns {
+		terms[i] = t.option(c)
+	}
+	return strings.Join(terms, "+")
 }
 
 // checkWhole refuses a field that other columns show to be perhaps not all of the stake.
@@ -60,12 +65,12 @@ func (t *table) checkWhole(f field, mark Decimal) error {
 		}
 	}
 	switch other := t.mostlyLarger(f, mark); {
-	case other == nil || saysAll:
+	case other == nil:
 	case other.meaning == notStake: // it is named like a count
-		t.notes.doubt("%s is larger than %s in most rows: if it holds amounts, pass --stake-field %s", other, c, quote(t.option(c)+"+"+t.option(other)))
+		t.notes.doubt("%s is larger than %s in most rows: if it holds amounts, pass --stake-field %s", other, c, quote(t.sumOption(c, other)))
 	default:
 		return refuse(ErrAmbiguous, "%s may be only the party's own stake, as %s is larger in most rows: choose with --stake-field, which sums a+b, among %s, %s",
-			c, other, quote(t.option(c)+"+"+t.option(other)), listOf(t.options([]*column{c, other})))
+			c, other, quote(t.sumOption(c, other)), listOf(t.options([]*column{c, other})))
 	}
 	parts, sum := t.parts(), make([]float64, t.rows)
 	var doubtful *column
@@ -99,16 +104,16 @@ func (t *table) checkWhole(f field, mark Decimal) error {
 }
 
 // mostlyLarger returns a column that may count delegators or hold what they have staked, if it
-// is too large for a count.
+// is too large for a count. It looks only beside a field that may be a party's own stake.
 func (t *table) mostlyLarger(f field, mark Decimal) *column {
-	if !strings.Contains(squash(f.columns[0].name), "stake") {
+	if name := f.columns[0].name; !strings.Contains(squash(name), "stake") || allWords.has(name) {
 		return nil
 	}
 	for _, c := range t.where(func(c *column) bool { return slices.Contains(perhapsDelegated, squash(c.name)) && c.holdsAmounts() }) {
 		read, _, _ := t.parse(c, cmp.Or(mark, t.mark, DecimalPoint))
 		larger := 0
 		for row, a := range read {
-			if stake := f.amounts[row]; a.unit == stake.unit && stake.float() >= 1 && a.float() > stake.float() {
+			if stake := f.amounts[row].float(); a.unit == f.amounts[row].unit && stake >= 1 && a.float() > stake {
 				larger++
 			}
 		}

@@ -160,8 +160,6 @@ func (s raggedShape) touchesNumber(words []string) (touches, certain bool) {
 	return touches, certain
 }
 
-func isMagnitude(word string) bool { return magnitudes[strings.ToLower(word)] > 0 }
-
 // mayShorten reports whether a number is likely to stand before a magnitude, as 2500 is not.
 func mayShorten(number string) bool {
 	whole, _ := cutDigits(number)

@@ -82,15 +82,7 @@ func (c *column) isFlag() bool {
 
 // omitsNo reports whether an empty cell of a flag says no, as in Protocol Buffers and beside ticks.
 func (t *table) omitsNo(c *column) bool {
-	return !c.says(false) && (t.strict && !c.hasUnknown || c.mostly(func(cell string) bool { return squash(cell) == "" }))
-}
-
-// says reports whether any cell is a yes, or any a no.
-func (c *column) says(answer bool) bool {
-	return slices.ContainsFunc(c.cells, func(cell string) bool {
-		value, ok := truth(cell)
-		return ok && value == answer
-	})
+	return !slices.ContainsFunc(c.cells, isNo) && (t.strict && !c.hasUnknown || c.mostly(func(cell string) bool { return squash(cell) == "" }))
 }
 
 // checkHeader refuses a header that is the first of the rows, taken for one as it has no number.

@@ -61,3 +61,8 @@ func isTruth(cell string) bool {
 	_, ok := truth(cell)
 	return ok
 }
+
+func isNo(cell string) bool {
+	value, ok := truth(cell)
+	return ok && !value
+}

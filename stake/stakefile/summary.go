@@ -35,13 +35,14 @@ func isSummaryLabel(text string) bool {
 		})
 }
 
-// isTotalLabel reports whether a text is such as "Sum" or "Total staked".
-func isTotalLabel(text string) bool {
+// isTotalLabel reports whether a text is such as "Sum". At the top or the end of a
+// table, a longer one such as "Total staked" counts too.
+func isTotalLabel(text string, atEdge bool) bool {
 	if len(text) > maxLabelSize {
 		return false
 	}
-	rest, isTotal := strings.CutPrefix(squash(text), "total")
-	return slices.Contains(totalLabels, squash(text)) || isTotal && !strings.ContainsAny(rest, numerals) &&
+	label := squash(text)
+	return slices.Contains(totalLabels, label) || atEdge && strings.HasPrefix(label, "total") && !strings.ContainsAny(label, numerals) &&
 		!slices.ContainsFunc(wordsOf(text)[1:], func(w string) bool { return !slices.Contains(stakeLabelWords, w) })
 }
 
@@ -54,7 +55,7 @@ func withoutSummary(text string, n *notes) string {
 	kept, apart := "", false
 	for range maxSummaryLines {
 		m := labelledFigure.FindStringSubmatch(line)
-		if isEmpty(line) || m != nil && isTotalLabel(m[1]) {
+		if isEmpty(line) || m != nil && isTotalLabel(m[1], true) {
 			kept = line + kept
 		} else if m != nil && isSummaryLabel(m[1]) && !slices.Contains(labels, m[1]) {
 			kept, labels = "\n"+kept, append(labels, m[1])
@@ -101,7 +102,7 @@ func (t *table) totalsRow(amounts []amount, id *column) (int, error) {
 	sums := func(row int) bool { return math.Abs(share[row]-0.5) <= tolerance }
 	for row := range t.rows {
 		labelled := slices.ContainsFunc([]*column{t.columns[0], id}, func(c *column) bool {
-			return c != nil && isTotalLabel(c.cells[row]) && (row == 0 || row == last || slices.Contains(totalLabels, squash(c.cells[row])))
+			return c != nil && isTotalLabel(c.cells[row], row == 0 || row == last)
 		})
 		likely := row == last && id != nil && (id.cells[row] == "" || strings.HasPrefix(squash(id.cells[row]), "total"))
 		switch {
