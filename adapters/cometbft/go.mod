@@ -7,7 +7,7 @@ require (
 	github.com/cometbft/cometbft-db v0.14.1
 	github.com/cosmos/gogoproto v1.7.0
 	github.com/spf13/cobra v1.9.1
-	github.com/stakemesh/stakemesh v0.0.0-20261224212903-aadb4b4d8130
+	github.com/stakemesh/stakemesh v0.0.0-20261224222047-f1f97b9b75ce
 	github.com/stretchr/testify v1.11.1
 	golang.org/x/text v0.41.0
 )

@@ -11,7 +11,7 @@ require (
 	github.com/marcopolo/simnet v0.0.7
 	github.com/multiformats/go-multiaddr v0.16.1
 	github.com/quic-go/quic-go v0.64.1
-	github.com/stakemesh/stakemesh v0.0.0-20261224212903-aadb4b4d8130
+	github.com/stakemesh/stakemesh v0.0.0-20261224222047-f1f97b9b75ce
 	github.com/stretchr/testify v1.12.1
 )
 
